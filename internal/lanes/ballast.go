@@ -1,0 +1,38 @@
+package lanes
+
+import "time"
+
+// ballast is the SHA-512 work that brings a failed check up to its Floor.
+//
+// Iterations of SHA-512 that the check has already done count one for one.
+// What SHA-1 and SHA-256 are worth depends on the CPU and on who shares the
+// worker, so their time is converted at the speed that the ballast itself runs.
+type ballast struct {
+	left, done int
+	credit     time.Duration // spent on another PRF
+	began      time.Time
+}
+
+// newBallast returns the zero ballast if j has cost enough already.
+func newBallast(j *job, now time.Time) ballast {
+	switch {
+	case j.PRF != SHA512 && j.Floor > 0:
+		return ballast{left: j.Floor, credit: now.Sub(j.began), began: now}
+	case j.spent < int64(j.Floor):
+		return ballast{left: j.Floor - int(j.spent), began: now}
+	}
+	return ballast{}
+}
+
+func (b *ballast) started() bool { return !b.began.IsZero() }
+
+// carry notes n more iterations and reports whether they are enough.
+func (b *ballast) carry(n int, now time.Time) bool {
+	b.left -= n
+	b.done += n
+	credited := 0.0
+	if elapsed := now.Sub(b.began); elapsed > 0 {
+		credited = float64(b.done) * float64(b.credit) / float64(elapsed)
+	}
+	return credited >= float64(b.left)
+}

@@ -1,0 +1,3 @@
+package lanes
+
+func vectorKernels() []kernel { return nil }

@@ -1,0 +1,127 @@
+package lanes
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	// sliceIterations takes a few tenths of a millisecond. Jobs join, leave and
+	// move between slices, and only then can a worker in assembly be preempted.
+	sliceIterations = 512
+
+	// turnIterations is the least that a job may run before it gives up its
+	// lane to those waiting. A job no dearer than its Floor never has to.
+	turnIterations = 250_000
+
+	// Between yields a worker hashes for as long as its last yield took, within
+	// these bounds, so that neither hashing nor other requests starve the other.
+	minStint = 500 * time.Microsecond
+	maxStint = 4 * time.Millisecond
+)
+
+type worker struct {
+	wake *sync.Cond
+	jobs []*job // one per lane in use; others only ever append
+}
+
+// work hashes w's jobs slice by slice until the pool closes.
+func (p *Pool) work(w *worker) {
+	y := newYielder()
+	defer y.close()
+	scratch := new(state)
+	var jobs []*job
+	var yieldAt time.Time
+
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for len(w.jobs) > 0 || !p.closed {
+		if len(w.jobs) == 0 {
+			w.wake.Wait()
+			continue
+		}
+		jobs = append(jobs, w.jobs...)
+		crowded := p.active >= p.procs // no thread is left for anything else
+		p.mu.Unlock()
+
+		began := time.Now()
+		iterations := p.kernel.slice(scratch, jobs)
+		ended := time.Now()
+		p.mu.Lock()
+		if len(jobs) == p.kernel.width {
+			p.meter.record(iterations, ended.Sub(began))
+		}
+		clear(jobs)
+		jobs = jobs[:0]
+		p.reseat(w)
+
+		if crowded && len(w.jobs) > 0 && ended.After(yieldAt) {
+			p.mu.Unlock()
+			y.yield()
+			away := time.Since(ended)
+			yieldAt = ended.Add(away + min(max(away, minStint), maxStint))
+			p.mu.Lock()
+			if len(w.jobs) == p.kernel.width {
+				p.meter.record(0, away)
+			}
+		}
+	}
+}
+
+// reseat frees the lanes of w that should change hands, and fills them again.
+// Only w itself calls it, between slices.
+func (p *Pool) reseat(w *worker) {
+	w.jobs = slices.DeleteFunc(w.jobs, p.vacate)
+	if len(w.jobs) == 0 {
+		p.active--
+	}
+	p.dispatch()
+	if n := len(w.jobs); n > 1 && p.active < len(p.workers) {
+		p.seat(p.emptiest(), w.jobs[n-1])
+		w.jobs = slices.Delete(w.jobs, n-1, n)
+	}
+}
+
+// vacate reports whether j leaves its lane, and if so finishes or requeues it.
+func (p *Pool) vacate(j *job) bool {
+	switch {
+	case j.complete:
+		j.finish(j.err)
+	case j.cancelled:
+		j.finish(context.Canceled)
+	case p.closed:
+		j.finish(errClosed)
+	case p.queue.length > 0 && j.overstayed():
+		j.turnBegan = j.spent
+		p.queue.push(j)
+	default:
+		return false
+	}
+	p.queue.release(j)
+	return true
+}
+
+// dispatch gives free lanes to waiting jobs, on idle workers first.
+func (p *Pool) dispatch() {
+	for p.queue.length > 0 {
+		w := p.emptiest()
+		if len(w.jobs) == p.kernel.width {
+			return
+		}
+		p.seat(w, p.queue.pop())
+	}
+}
+
+func (p *Pool) emptiest() *worker {
+	return slices.MinFunc(p.workers, func(a, b *worker) int { return len(a.jobs) - len(b.jobs) })
+}
+
+func (p *Pool) seat(w *worker, j *job) {
+	if len(w.jobs) == 0 {
+		p.active++
+		w.wake.Signal()
+	}
+	w.jobs = append(w.jobs, j)
+}
