@@ -1,0 +1,36 @@
+// Command gen writes the x86-64 assembly of package lanes. Each routine repeats
+// the inner loop of PBKDF2-HMAC-SHA512, U = HMAC(password, U) and T ^= U, and all
+// come from the one description in sha512.go.
+//
+// Nothing derived from a password decides a branch or an address: the only
+// branches count loops, and the only addresses are fixed offsets.
+package main
+
+import (
+	"github.com/mmcloughlin/avo/build"
+	"github.com/mmcloughlin/avo/operand"
+	"github.com/mmcloughlin/avo/reg"
+)
+
+func main() {
+	build.ConstraintExpr("!purego")
+	table := build.GLOBL("roundConstants", build.RODATA|build.NOPTR)
+	for i, k := range roundConstants() {
+		build.DATA(8*i, operand.U64(k))
+	}
+
+	ymm := []reg.Register{
+		reg.Y0, reg.Y1, reg.Y2, reg.Y3, reg.Y4, reg.Y5, reg.Y6, reg.Y7,
+		reg.Y8, reg.Y9, reg.Y10, reg.Y11, reg.Y12, reg.Y13, reg.Y14, reg.Y15,
+	}
+	zmm := []reg.Register{
+		reg.Z0, reg.Z1, reg.Z2, reg.Z3, reg.Z4, reg.Z5, reg.Z6, reg.Z7,
+		reg.Z8, reg.Z9, reg.Z10, reg.Z11, reg.Z12, reg.Z13, reg.Z14, reg.Z15,
+	}
+	rotate8 := byteRotation()
+	routine("iterate1", table, newScalar(rotate8))
+	routine("iterate4AVX2", table, newAVX2(ymm, rotate8))
+	routine("iterate4AVX512", table, newAVX512(ymm))
+	routine("iterate8AVX512", table, newAVX512(zmm))
+	build.Generate()
+}
