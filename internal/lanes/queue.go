@@ -1,6 +1,9 @@
 package lanes
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // owner is what lanes are shared fairly between.
 type owner struct {
@@ -12,6 +15,7 @@ type owner struct {
 type line struct {
 	owner   owner
 	waiting []*job // oldest first
+	backlog int64  // their cost
 	running int
 }
 
@@ -40,6 +44,7 @@ func (q *queue) push(j *job) {
 	j.line, j.waiting, j.charge = l, true, j.cost()
 	q.length++
 	q.backlog += j.charge
+	l.backlog += j.charge
 }
 
 // pop returns the oldest job of the owner that holds the fewest lanes, or nil.
@@ -72,6 +77,7 @@ func (q *queue) remove(j *job) {
 	j.waiting = false
 	q.length--
 	q.backlog -= j.charge
+	l.backlog -= j.charge
 	q.forgetIfIdle(l)
 }
 
@@ -87,20 +93,19 @@ func (q *queue) forgetIfIdle(l *line) {
 	}
 }
 
-// excess returns the newest job of the longest line, provided that this line
-// would still be no shorter than tenant's if tenant took the job's place.
+// excess returns the newest job of the line with the most work waiting, if that
+// is more than tenant's line would have with one ordinary job added. The queue
+// must not be empty.
 func (q *queue) excess(tenant string) *job {
-	longest := 1
+	var own int64
 	if l := q.lines[owner{tenant: tenant}]; l != nil {
-		longest += len(l.waiting)
+		own = l.backlog
 	}
-	var newest *job
-	for _, l := range q.turns {
-		if n := len(l.waiting); n > longest && !l.owner.bulk {
-			longest, newest = n, l.waiting[n-1]
-		}
+	longest := slices.MaxFunc(q.turns, func(a, b *line) int { return cmp.Compare(a.backlog, b.backlog) })
+	if newest := longest.waiting[len(longest.waiting)-1]; longest.backlog > own+int64(newest.Floor) {
+		return newest
 	}
-	return newest
+	return nil
 }
 
 func without[E comparable](s []E, e E) []E {

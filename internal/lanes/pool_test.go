@@ -1,0 +1,171 @@
+package lanes
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"math/rand/v2"
+	"runtime"
+	"sync"
+	"testing"
+	"time"
+)
+
+func newPool(t testing.TB, o Options) *Pool {
+	p, err := New(o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(p.Close)
+	return p
+}
+
+func TestPoolUnderChurn(t *testing.T) {
+	for _, name := range Kernels() {
+		t.Run(name, func(t *testing.T) {
+			p := newPool(t, Options{Kernel: name, Workers: 3, MaxWait: time.Hour})
+			var callers sync.WaitGroup
+			for seed := range uint64(30) {
+				callers.Go(func() {
+					rng := rand.New(rand.NewPCG(seed, 7))
+					for range 4 {
+						callAtRandom(t, p, rng)
+					}
+				})
+			}
+			callers.Wait()
+			for deadline := time.Now().Add(time.Minute); p.Stats().Busy > 0 && time.Now().Before(deadline); {
+				time.Sleep(time.Millisecond) // cancelled jobs finish their slice
+			}
+			p.mu.Lock()
+			defer p.mu.Unlock()
+			if q := p.queue; p.active != 0 || q.length != 0 || q.backlog != 0 || len(q.lines)+len(q.turns) != 0 {
+				t.Errorf("an idle pool has %d active workers and the queue %+v", p.active, q)
+			}
+		})
+	}
+}
+
+func callAtRandom(t *testing.T, p *Pool, rng *rand.Rand) {
+	r := randomRequest(rng, 3*sliceIterations)
+	r.Floor = rng.IntN(2000)
+	want := reference(t, r)
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	if rng.IntN(4) == 0 {
+		time.AfterFunc(time.Duration(rng.IntN(3000))*time.Microsecond, cancel)
+	}
+	var right bool
+	var err error
+	switch rng.IntN(3) {
+	case 0:
+		var key []byte
+		key, err = p.Derive(ctx, r)
+		right = bytes.Equal(key, want)
+	case 1:
+		right, err = p.Check(ctx, r, want)
+	default:
+		want[rng.IntN(len(want))] ^= 1 << rng.IntN(8)
+		right, err = p.Check(ctx, r, want)
+		right = !right
+	}
+	if cancelled := ctx.Err() != nil && errors.Is(err, context.Canceled); !cancelled && (err != nil || !right) {
+		t.Errorf("PRF %d, %d iterations: right is %t, error %v", r.PRF, r.Iterations, right, err)
+	}
+}
+
+func TestBadRequests(t *testing.T) {
+	p := newPool(t, Options{})
+	for _, r := range []Request{
+		{PRF: 3, Iterations: 1, KeyLen: 1},
+		{Iterations: 0, KeyLen: 1},
+		{Iterations: 1, KeyLen: 0},
+		{Iterations: 1, KeyLen: maxKeyLen + 1},
+	} {
+		if _, err := p.Derive(t.Context(), r); !errors.Is(err, ErrRequest) {
+			t.Errorf("%+v: got %v", r, err)
+		}
+	}
+	if matched, err := p.Check(t.Context(), Request{Iterations: 1, KeyLen: 8}, nil); matched || !errors.Is(err, ErrRequest) {
+		t.Errorf("a check against no key gave %t, %v", matched, err)
+	}
+	if _, err := New(Options{Workers: -1}); err == nil {
+		t.Error("a pool of -1 workers was made")
+	}
+}
+
+func TestFailedCheckCostsTheFloor(t *testing.T) {
+	const floor = 3000
+	for _, k := range kernels() {
+		for _, c := range []struct {
+			iterations, keyLen int
+			right              bool
+			want               int64
+		}{
+			{1, 32, false, floor},
+			{300, 32, false, floor},
+			{1000, 128, false, floor},
+			{floor - 1, 32, false, floor},
+			{floor, 32, false, floor},
+			{4000, 32, false, 4000},
+			{300, 32, true, 300},
+		} {
+			r := Request{Floor: floor, PRF: SHA512, Iterations: c.iterations, KeyLen: c.keyLen}
+			want := reference(t, r)
+			if !c.right {
+				want[0]++
+			}
+			j := mustJob(t, r, want)
+			for !j.complete {
+				k.slice(new(state), []*job{j})
+			}
+			if j.spent != c.want || j.matched != c.right {
+				t.Errorf("%s, %+v: %d iterations, matched %t", k.name, c, j.spent, j.matched)
+			}
+		}
+	}
+}
+
+func TestBallastCreditsTheTimeOfOtherPRFs(t *testing.T) {
+	const floor, perIteration = 10_000, time.Microsecond
+	for took, want := range map[time.Duration]int{0: floor, 3 * time.Millisecond: 7000, time.Second: 100} {
+		now := time.Unix(1, 0)
+		b := newBallast(&job{Request: Request{PRF: SHA256, Floor: floor}, spent: floor, began: now.Add(-took)}, now)
+		for enough := false; !enough; {
+			now = now.Add(100 * perIteration)
+			enough = b.carry(100, now)
+		}
+		if b.done != want {
+			t.Errorf("after %v of SHA-256: %d iterations of ballast, want %d", took, b.done, want)
+		}
+	}
+}
+
+func TestMeterFollowsMeasuredSpeed(t *testing.T) {
+	m := newMeter(portable(), 2, 2*time.Second)
+	first := m.budget
+	m.record(1_000_000, meterWindow)
+	if first <= 0 || m.budget != first {
+		t.Errorf("the budget went from %d to %d in half a window", first, m.budget)
+	}
+	m.record(0, meterWindow)
+	if m.budget != 4_000_000 {
+		t.Errorf("two workers at a million a second for two seconds: budget %d", m.budget)
+	}
+}
+
+func TestYieldLetsOthersRun(t *testing.T) {
+	y := newYielder()
+	defer y.close()
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	ran := make(chan struct{})
+	go close(ran)
+	for range 100 {
+		y.yield()
+	}
+	select {
+	case <-ran:
+	default:
+		t.Error("yielding let nothing else run")
+	}
+}
