@@ -13,7 +13,7 @@ import (
 type piece int
 
 const (
-	loose    piece = iota // a letter, or up to maxPadding digits and signs
+	loose    piece = iota // any one character
 	common                // a common password
 	name                  // one of nameWords
 	repeat                // a copy of earlier text
@@ -22,16 +22,14 @@ const (
 )
 
 const (
-	paddingCost  = 1
-	nameCost     = 1
-	repeatCost   = 1
-	letterCost   = 2
-	sequenceCost = 3
-	commonCost   = 4
+	paddingCost  = 1 // a digit or a sign
+	obviousCost  = 1 // a name, a repeat, or any pattern without letters
+	letterCost   = 6
+	sequenceCost = 9
+	commonCost   = 12
 	// enoughCost lets three different words pass, however common each is.
 	enoughCost = 3 * commonCost
 
-	maxPadding = 3
 	// reach bounds the length of a piece and how far back a repeat looks, which keeps
 	// the work linear.
 	reach = 48
@@ -87,6 +85,9 @@ func explain(password string, names [][]rune) explanation {
 	}
 	for i := range text {
 		offer := func(kind piece, length, cost int) {
+			if !slices.ContainsFunc(text[i:i+length], isLetter) {
+				cost = min(cost, obviousCost)
+			}
 			if cost += best[i].cost; cost < best[i+length].cost {
 				best[i+length] = link{cost, i, kind}
 			}
@@ -98,24 +99,20 @@ func explain(password string, names [][]rune) explanation {
 				}
 			}
 		}
-		offerWords(name, names, nameCost)
+		offerWords(name, names, obviousCost)
 		if len(bones)-i >= shortestCommon {
 			offerWords(common, commonWords()[[shortestCommon]rune(bones[i:])], commonCost)
 		}
 		for n := 3; n <= repeats[i]; n++ {
-			offer(repeat, n, repeatCost)
+			offer(repeat, n, obviousCost)
 		}
 		for n := 4; n <= sequences[i]; n++ {
-			// A run of digits must not come cheaper as padding, or it would go unseen.
-			if isLetter(text[i]) || isLetter(text[i+1]) {
-				offer(sequence, n, sequenceCost)
-			} else {
-				offer(sequence, n, paddingCost)
-			}
+			offer(sequence, n, sequenceCost)
 		}
-		offer(loose, 1, letterCost)
-		for n := 1; n <= min(maxPadding, len(text)-i) && !isLetter(text[i+n-1]); n++ {
-			offer(loose, n, paddingCost)
+		if isLetter(text[i]) {
+			offer(loose, 1, letterCost)
+		} else {
+			offer(loose, 1, paddingCost)
 		}
 	}
 

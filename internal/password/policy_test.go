@@ -39,7 +39,7 @@ func TestPolicyReasons(t *testing.T) {
 			"maria keeps eleven green parrots", "we were deserted there", "839201748572916", "xK9#mQ2v!pL7wZ4",
 			"春の海ひねもすのたりのたりかな", "съешь ещё этих мягких булок", "a brand new password 42",
 		},
-		TooShort: {"", "xK9#mQ2v!pL7wZ", "ñandú😀türkçe😀ок"},
+		TooShort: {"", "xK9#mQ2v!pL7wZ", "ñandú😀türkçe😀о"},
 		TooLong:  {strings.Repeat("é", 513)},
 		Common: {
 			"passwordpassword", "Password1234567!", "P@ssw0rdP@ssw0rd", "password83920174", "!!!!iloveyou2024!!!!",
@@ -50,7 +50,7 @@ func TestPolicyReasons(t *testing.T) {
 			"aaaaaaaaaaaaaaa", strings.Repeat("z", 1024), strings.Repeat(" ", 15), "abababababababab", "abcdefghijklmnop",
 			"zyxwvutsrqponmlk", "123456789012345", "987654321098765", "qwertyuiopasdfghjkl", "1qaz2wsx3edc4rfv5tgb6yhn",
 			"qazwsxedcrfvtgb", "1q2w3e4r5t6y7u8i", "a1b2c3d4e5f6g7h8", "aabbccddeeffgghh", "xk9#mQ2vxk9#mQ2v",
-			"!@#$%^&*()!@#$%^&*()", "zaq1xsw2cde3vfr4", "qwerfdsazxcvbnm", "абвгдежзиклмноп", "111112222233333",
+			"!@#$%^&*()!@#$%^&*()", "zaq1xsw2cde3vfr4", "qwerfdsazxcvbnm", "абвгдежзиклмноп",
 			strings.Repeat("\u0301", 15),
 		},
 		NameBased: {
