@@ -143,13 +143,17 @@ func (t *table) readText(c cell, width int) (string, error) {
 		return "", errors.New("the file is not UTF-8, and this does not read well as Windows-1252: save it as CSV UTF-8, or name its code page with --encoding (windows-1252, cp850, macintosh, …)")
 	}
 	text = norm.NFC.String(text)
-	if at := strings.IndexFunc(text, func(r rune) bool { return unicode.IsControl(r) && !strings.ContainsRune("\t\r\n", r) }); at >= 0 {
+	if at := strings.IndexFunc(text, isForbiddenControl); at >= 0 {
 		return "", hiddenCharacter(text[at:])
 	}
 	if n := identity.Width(text); n > width {
 		return "", fmt.Errorf("has %d characters, and the column holds %d", n, width)
 	}
 	return text, nil
+}
+
+func isForbiddenControl(r rune) bool {
+	return unicode.IsControl(r) && !strings.ContainsRune("\t\r\n", r)
 }
 
 func hiddenCharacter(text string) error {

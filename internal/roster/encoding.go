@@ -75,8 +75,6 @@ func chooseEncoding(file *io.SectionReader, name string) (enc encoding.Encoding,
 		return utf.UTF16(utf.LittleEndian, utf.IgnoreBOM), false, nil
 	case zeros[0] > len(start)/8:
 		return utf.UTF16(utf.BigEndian, utf.IgnoreBOM), false, nil
-	case zeros[0]+zeros[1] > 0:
-		return nil, false, errors.New("this is neither a text file nor an .xlsx workbook")
 	}
 	valid, invalid, err := surveyUTF8(io.NewSectionReader(file, 0, file.Size()))
 	switch {
@@ -87,7 +85,8 @@ func chooseEncoding(file *io.SectionReader, name string) (enc encoding.Encoding,
 	case valid == 0:
 		return charmap.Windows1252, true, nil
 	}
-	return nil, false, fmt.Errorf("line %d is in UTF-8 but line %d is not: save the whole file as CSV UTF-8, or name its encoding with --encoding", valid, invalid)
+	return nil, false, fmt.Errorf("line %d has bytes that are not UTF-8, though the file has UTF-8 text on line %d: "+
+		"save the whole file as CSV UTF-8, or name its encoding with --encoding", invalid, valid)
 }
 
 // surveyUTF8 returns the first line that has UTF-8 beyond ASCII, and the first that has

@@ -108,7 +108,7 @@ func Read(r io.Reader, options Options) (*List, error) {
 	if _, err := file.ReadAt(start, 0); err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	t := newTable(options)
+	t := &table{Options: options}
 	switch {
 	case file.Size() == 0:
 		err = errors.New("the file is empty")

@@ -31,23 +31,17 @@ type table struct {
 	headerLine int
 	layout     []Column // by position; 0 where the column is skipped
 	titles     []string // the headers as written, trimmed
+	padded     bool     // some header has space around it
 	above      []extent // the rows above the header
 	width      extent   // the first row whose number of cells fitted the header
 	count      int
 	numbered   bool // some Username came from a numeric cell
-	usernames  map[string]int
-	ids        map[string]int
 }
 
 type extent struct{ line, cells int }
 
-var errNoHeader = fmt.Errorf("no header in the first %d lines: one must name the columns, such as Username,FirstName,IdProfile,Password, "+
-	"in cells of their own or separated by commas, semicolons or tabs "+
-	"(in SQL Server Management Studio, use Copy with Headers on a grid, or turn on the option to include column headers)", maxTitleLines)
-
-func newTable(options Options) *table {
-	return &table{Options: options, usernames: map[string]int{}, ids: map[string]int{}}
-}
+var errNoHeader = fmt.Errorf("no header in the first %d lines: the file must be CSV or .xlsx, with a row such as Username,FirstName,IdProfile,Password "+
+	"(in SQL Server Management Studio, send results to a grid and use Copy with Headers)", maxTitleLines)
 
 // add takes the next record. An error ends the reading.
 func (t *table) add(rec record) error {
@@ -89,12 +83,14 @@ func (t *table) finish() (*List, error) {
 	case t.numbered:
 		t.note("some usernames are in numeric cells and were read as shown: check that none has lost leading zeros")
 	}
-	list := t.List // a copy, so that the indexes can be collected
-	return &list, nil
+	t.rejectDuplicates(IDUser, "the same id is on line %d", func(u *identity.User) string { return u.ID })
+	t.rejectDuplicates(Username, "the same name is on line %d (letter case does not count)",
+		func(u *identity.User) string { return identity.Fold(u.Username) })
+	return &t.List, nil
 }
 
 func (t *table) readHeader(rec record) {
-	t.headerLine = rec.line
+	t.headerLine, t.padded = rec.line, slices.ContainsFunc(rec.cells, cell.padded)
 	var unknown []string
 	for _, c := range rec.cells {
 		title := trim(c.text)
@@ -131,6 +127,8 @@ func (t *table) readHeader(rec record) {
 	for _, row := range t.above {
 		if row.cells >= max(3, 2*len(t.layout)/3) {
 			t.Reject(row.line, 0, fmt.Sprintf("this looks like a user, but the header comes later, on line %d: move the header up, or remove this line", rec.line))
+		} else if row.cells > 1 {
+			t.note("line %d was taken for a title, and skipped", row.line)
 		}
 	}
 }
@@ -196,7 +194,7 @@ func (t *table) readRow(rec record) {
 		row.Filled |= column
 		if err := t.readCell(row, column, c); err != nil {
 			t.Reject(row.Line, column, err.Error())
-		} else if column == Password && t.delimited && c.padded() && mostlyPadded(rec.cells) {
+		} else if column == Password && t.delimited && c.padded() && (t.padded || mostlyPadded(rec.cells)) {
 			t.Reject(row.Line, column, "the row's cells are padded with spaces, which may or may not belong to the password: remove them, or put the password in quotes")
 		}
 	}
@@ -210,8 +208,6 @@ func (t *table) readRow(rec record) {
 			t.Reject(row.Line, Password, err.Error())
 		}
 	}
-	t.unique(t.ids, row.User.ID, row.Line, IDUser, "the same id is on line %d")
-	t.unique(t.usernames, identity.Fold(row.User.Username), row.Line, Username, "the same name is on line %d (letter case does not count)")
 	if !row.Filled.Has(Username) {
 		t.Reject(row.Line, Username, "is empty")
 	}
@@ -234,10 +230,14 @@ func mostlyPadded(cells []cell) bool {
 	return padded >= 2 && 2*padded >= filled
 }
 
-func (t *table) unique(lines map[string]int, key string, line int, column Column, cause string) {
-	if earlier, seen := lines[key]; seen {
-		t.Reject(line, column, fmt.Sprintf(cause, earlier))
-	} else if key != "" {
-		lines[key] = line
+func (t *table) rejectDuplicates(column Column, cause string, keyOf func(*identity.User) string) {
+	lines := make(map[string]int, len(t.Rows))
+	for _, row := range t.Rows {
+		key := keyOf(&row.User)
+		if earlier, seen := lines[key]; seen {
+			t.Reject(row.Line, column, fmt.Sprintf(cause, earlier))
+		} else if key != "" {
+			lines[key] = row.Line
+		}
 	}
 }
