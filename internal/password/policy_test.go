@@ -152,6 +152,7 @@ func FuzzPolicy(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		refusal(t, Policy{MinLength: LowestMinLength}, text)
+		text = strings.ToValidUTF8(text, "") // or its two ends could join into another character
 		if tenfold := strings.Repeat(text, 10); len(plain(text)) <= 12 && refusal(t, Policy{}, tenfold) == 0 {
 			t.Errorf("%q was accepted", tenfold)
 		}
