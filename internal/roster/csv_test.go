@@ -44,7 +44,7 @@ func csvForms() map[string]string {
 		"rule":            cleanHeader + strings.Repeat("---¦", 10) + "--\n" + cleanRows,
 		"header again":    clean + cleanHeader,
 		"NULL":            with("¦¦¦", "¦NULL¦NULL¦", "¦¦", "¦NULL¦", "\n¦", "\nNULL¦"),
-		"headers":         with("Username", " User name", "LastName", "LAST_NAME", "Email", "E-mail", "IdUser", "[iduser]", somePassword, `"`+somePassword+`"`),
+		"headers":         with("Username", " User name", "LastName", "LAST_NAME", "Email", "E-mail", "IdUser", "[iduser]"),
 		"1 and 0":         with("true", "1", "false", "0"),
 		"yes and no":      with("true", "Yes", "false", "NO"),
 		"sí":              with("true", "SÍ", "false", "no"),

@@ -194,7 +194,7 @@ func (t *table) readRow(rec record) {
 		row.Filled |= column
 		if err := t.readCell(row, column, c); err != nil {
 			t.Reject(row.Line, column, err.Error())
-		} else if column == Password && t.delimited && c.padded() && (t.padded || mostlyPadded(rec.cells)) {
+		} else if column == Password && t.delimited && c.padded() && t.padsCells(rec.cells) {
 			t.Reject(row.Line, column, "the row's cells are padded with spaces, which may or may not belong to the password: remove them, or put the password in quotes")
 		}
 	}
@@ -216,18 +216,20 @@ func (t *table) readRow(rec record) {
 	}
 }
 
-// mostlyPadded reports whether padding looks like the habit of whatever wrote the row.
-func mostlyPadded(cells []cell) bool {
-	var padded, filled int
-	for _, c := range cells {
-		if !c.blank() {
-			filled++
-			if c.padded() {
-				padded++
-			}
+// padsCells reports whether padding looks like the habit of whatever wrote the row.
+// Where the password is the only witness, the header decides.
+func (t *table) padsCells(cells []cell) bool {
+	var padded, bare int
+	for i, c := range cells {
+		switch {
+		case c.blank(), c.kind == quotedCell:
+		case c.padded():
+			padded++
+		case i > 0: // the first cell follows no separator
+			bare++
 		}
 	}
-	return padded >= 2 && 2*padded >= filled
+	return padded >= 2 && padded >= bare || t.padded && bare == 0
 }
 
 func (t *table) rejectDuplicates(column Column, cause string, keyOf func(*identity.User) string) {
