@@ -1,0 +1,208 @@
+// Package sqlstore reads and writes the registry and the users' tables on SQL Server,
+// PostgreSQL, MySQL and SQLite. It adapts to tables as it finds them and decides nothing.
+//
+// An error that wraps identity.ErrUnavailable means that the database could not be
+// reached or did not answer in time. No error holds a password or a hash.
+package sqlstore
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"gsmauth/internal/dsn"
+	"gsmauth/internal/identity"
+)
+
+const (
+	defaultPoolSize = 4
+	// A lifetime lets a pool follow a failover or a changed DNS record.
+	defaultLifetime = 10 * time.Minute
+	maxIdleTime     = time.Minute
+)
+
+// database is a pool of connections to one database, of which one table is used.
+type database struct {
+	pool    *sql.DB
+	engine  engine
+	target  dsn.Target
+	timeout time.Duration
+	spec    *tableSpec
+	table   atomic.Pointer[table] // nil until read from the catalog, and after an error
+}
+
+// open checks the target's options but does not connect.
+func open(target dsn.Target, timeout time.Duration, spec *tableSpec) (*database, error) {
+	e := engines[target.Engine]
+	connector, err := e.connector(target)
+	if err != nil {
+		return nil, err
+	}
+	db := &database{
+		pool: sql.OpenDB(connector), engine: e, target: target, spec: spec,
+		timeout: cmp.Or(target.CommandTimeout, timeout),
+	}
+	db.SetPoolSize(cmp.Or(target.PoolSize, defaultPoolSize))
+	db.pool.SetConnMaxLifetime(cmp.Or(target.Lifetime, defaultLifetime))
+	db.pool.SetConnMaxIdleTime(maxIdleTime)
+	return db, nil
+}
+
+// SetPoolSize bounds the open connections.
+func (db *database) SetPoolSize(n int) {
+	db.pool.SetMaxOpenConns(n)
+	db.pool.SetMaxIdleConns(n)
+}
+
+// Close closes the pool's connections.
+func (db *database) Close() error { return db.pool.Close() }
+
+// call runs work on one connection, within the deadline.
+func (db *database) call(ctx context.Context, work func(*session) error) error {
+	ctx, cancel := context.WithTimeout(ctx, db.timeout)
+	defer cancel()
+	return db.explain(ctx, db.attempt(ctx, work))
+}
+
+// repeatable is call for work that does no harm if done twice. After a restart or a
+// failover every idle connection is dead, and after a migration the known columns may
+// be stale, so a failure gets a second try on a fresh connection.
+func (db *database) repeatable(ctx context.Context, work func(*session) error) error {
+	ctx, cancel := context.WithTimeout(ctx, db.timeout)
+	defer cancel()
+	knewTable := db.table.Load() != nil
+	err := db.attempt(ctx, work)
+	var refused connectError
+	if err == nil || ctx.Err() != nil || errors.As(err, &refused) {
+		return db.explain(ctx, err)
+	}
+	if db.classify(err) == unreachable {
+		db.pool.SetMaxIdleConns(0)
+		db.pool.SetMaxIdleConns(db.pool.Stats().MaxOpenConnections)
+	} else if !knewTable {
+		return db.explain(ctx, err)
+	}
+	return db.explain(ctx, db.attempt(ctx, work))
+}
+
+// connectError is a failure to get a connection, whatever the driver calls it.
+type connectError struct{ error }
+
+func (db *database) attempt(ctx context.Context, work func(*session) error) error {
+	for {
+		err := db.onConnection(ctx, work)
+		if err == nil {
+			return nil
+		}
+		if db.classify(err) != locked {
+			db.table.Store(nil)
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return err
+		case <-time.After(time.Millisecond):
+		}
+	}
+}
+
+func (db *database) onConnection(ctx context.Context, work func(*session) error) error {
+	if err := db.engine.present(db.target); err != nil {
+		return connectError{err}
+	}
+	conn, err := db.pool.Conn(ctx)
+	if err != nil {
+		if db.engine.classify(err) == locked {
+			return err
+		}
+		return connectError{err}
+	}
+	defer conn.Close()
+
+	// Some drivers answer a cancellation by waiting for the server, long after the
+	// deadline if the link is dead. Closing the socket ends that wait.
+	stop := func() bool { return true }
+	_ = conn.Raw(func(driverConn any) error {
+		if socket := db.engine.socket(driverConn); socket != nil {
+			stop = context.AfterFunc(ctx, func() { _ = socket.Close() })
+		}
+		return nil
+	})
+	err = work(&session{ctx: ctx, db: db, conn: conn, runner: conn})
+	if !stop() {
+		_ = conn.Raw(func(any) error { return driver.ErrBadConn })
+	}
+	return err
+}
+
+func (db *database) classify(err error) fault {
+	var refused connectError
+	var shape *ShapeError
+	switch {
+	case errors.As(err, &refused):
+		return unreachable
+	case errors.As(err, &shape):
+		return rejected
+	}
+	return db.engine.classify(err)
+}
+
+// The refusals of a write that an operator can mend. Servers quote the offending
+// value, which may be a hash, so their own words are dropped.
+var (
+	ErrDuplicate  = errors.New("a row with that key exists already")
+	ErrForeignKey = errors.New("a value is not in the table that its foreign key refers to")
+	ErrTooLong    = errors.New("a value is too long for its column")
+)
+
+// explain turns a driver's error into one that is safe to log and says what kind it is.
+func (db *database) explain(ctx context.Context, err error) error {
+	if err == nil {
+		return nil
+	}
+	kind := db.classify(err)
+	var shape *ShapeError
+	switch {
+	case errors.Is(ctx.Err(), context.Canceled):
+		return ctx.Err()
+	case kind == locked:
+		return fmt.Errorf("database %w: it stayed locked: %w", identity.ErrUnavailable, context.DeadlineExceeded)
+	case ctx.Err() != nil:
+		return fmt.Errorf("database %w: no answer in time: %w", identity.ErrUnavailable, ctx.Err())
+	case kind == duplicate:
+		return ErrDuplicate
+	case kind == foreignKey:
+		return ErrForeignKey
+	case kind == tooLong:
+		return ErrTooLong
+	case errors.As(err, &shape):
+		return shape
+	}
+	err = db.redact(err)
+	if kind == unreachable {
+		return fmt.Errorf("database %w: %w", identity.ErrUnavailable, err)
+	}
+	return err
+}
+
+// hashText matches the start of an Identity hash, v2 or v3, and any base64 after it.
+var hashText = regexp.MustCompile(`AQAAAA[A-Za-z0-9+/=]*|A[A-P][A-Za-z0-9+/]{64}==`)
+
+// redact guards against a driver, a server or a trigger that quotes what it was given.
+func (db *database) redact(err error) error {
+	text := hashText.ReplaceAllString(err.Error(), "[hash]")
+	if db.target.Password != "" {
+		text = strings.ReplaceAll(text, string(db.target.Password), "[secret]")
+	}
+	if text == err.Error() {
+		return err
+	}
+	return errors.New(text)
+}

@@ -1,0 +1,158 @@
+package sqlstore
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/stdlib"
+
+	"gsmauth/internal/dsn"
+)
+
+type postgres struct{}
+
+// icuCollation is the name of ICU's root collation where this database can use it,
+// and otherwise of the default one, which knows only ASCII if the locale is C.
+const icuCollation = `coalesce((SELECT collname::text FROM pg_catalog.pg_collation
+	WHERE collname = 'und-x-icu' AND pg_catalog.pg_collation_is_visible(oid) LIMIT 1), 'default')`
+
+var postgresDialect = &dialect{
+	openQuote: `"`, closeQuote: `"`,
+	placeholder: "$%d",
+	asText:      "%s::text",
+	catalog: `SELECT n.nspname::text, n.nspname = ANY (current_schemas(false)), t.relname::text, a.attname::text, ` + icuCollation + `
+		FROM pg_catalog.pg_class t
+		JOIN pg_catalog.pg_namespace n ON n.oid = t.relnamespace
+		JOIN pg_catalog.pg_attribute a ON a.attrelid = t.oid AND a.attnum > 0 AND NOT a.attisdropped
+		WHERE lower(t.relname::text) = $1 AND t.relkind IN ('r', 'p', 'v', 'm', 'f')
+		ORDER BY array_position(current_schemas(false), n.nspname), t.oid`,
+	hasSchemas: true,
+	// As text, 1 and 0 suit a boolean, a bit and a number alike.
+	flag:    func(on bool) any { return fmt.Sprint(flagAsNumber(on)) },
+	instant: instantAsIs,
+}
+
+func (postgres) dialect() *dialect { return postgresDialect }
+
+func (postgres) connector(t dsn.Target) (driver.Connector, error) {
+	options := url.Values{"application_name": {"gsmauth"}}
+	for name, value := range map[string]string{"host": t.Host, "user": t.User, "dbname": t.Database} {
+		if value != "" {
+			options.Set(name, value)
+		}
+	}
+	if t.Port != 0 {
+		options.Set("port", strconv.Itoa(t.Port))
+	}
+	for name, value := range t.Options {
+		options.Set(name, string(value))
+	}
+	options.Set("client_encoding", "UTF8")
+	// libpq's URLs have no + for a space.
+	config, err := pgx.ParseConfig("postgres:///?" + strings.ReplaceAll(options.Encode(), "+", "%20"))
+	if err != nil {
+		// The driver quotes the whole string first, and its options may hold a secret.
+		_, cause, _ := strings.Cut(err.Error(), "`: ")
+		return nil, fmt.Errorf("an option is wrong: %s", cause)
+	}
+	if t.Password != "" {
+		config.Password = string(t.Password)
+	}
+	dial := config.DialFunc
+	config.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
+		if ctx.Value(loginKey{}) != nil {
+			return dial(ctx, network, address)
+		}
+		// The driver is asking the server to cancel an abandoned query. Left alone it
+		// would hold this socket open to a silent server for 15 s.
+		ctx, cancel := context.WithTimeout(ctx, cancelGrace)
+		defer cancel()
+		conn, err := dial(ctx, network, address)
+		if err == nil {
+			time.AfterFunc(cancelGrace, func() { _ = conn.Close() })
+		}
+		return conn, err
+	}
+	return postgresConnector{stdlib.GetConnector(*config)}, nil
+}
+
+const cancelGrace = 500 * time.Millisecond
+
+type loginKey struct{}
+
+// postgresConnector marks the dials that open a session.
+type postgresConnector struct{ driver.Connector }
+
+func (c postgresConnector) Connect(ctx context.Context) (driver.Conn, error) {
+	return c.Connector.Connect(context.WithValue(ctx, loginKey{}, true))
+}
+
+func (postgres) present(dsn.Target) error { return nil }
+
+func (postgres) socket(driverConn any) io.Closer {
+	return driverConn.(*stdlib.Conn).Conn().PgConn().Conn()
+}
+
+func (postgres) classify(err error) fault {
+	var e *pgconn.PgError
+	if !errors.As(err, &e) {
+		return unreachable
+	}
+	switch e.Code {
+	case "23505":
+		return duplicate
+	case "23503":
+		return foreignKey
+	case "22001":
+		return tooLong
+	case "22P05", "22021":
+		return untranslatable
+	case "55P03": // lock not available
+		return unreachable
+	}
+	for _, class := range []string{"08", "40", "53", "57", "58"} { // link, rollback, resources, shutdown, system
+		if strings.HasPrefix(e.Code, class) {
+			return unreachable
+		}
+	}
+	return rejected
+}
+
+// nameKey is the expression that the index on Username holds. Lowering and then
+// raising joins the letters that either alone would keep apart, such as σ and ς.
+func (e postgres) nameKey(value, collation string) string {
+	return fmt.Sprintf(`upper(lower(rtrim(%s::text) COLLATE %s)) COLLATE "C"`, value, e.dialect().quote(collation))
+}
+
+func (e postgres) sameName(q *query, name string) string {
+	username := q.columns["Username"]
+	return e.nameKey(username.quoted, username.collation) + " = " + e.nameKey(q.arg(name), username.collation)
+}
+
+// create leaves names unquoted, so that SQL typed by hand finds them in any case.
+func (e postgres) create(s *session, spec *tableSpec) ([]string, error) {
+	table := spec.definition(e.dialect(), map[columnKind]string{
+		textColumn: "varchar({n})", nameColumn: "varchar({n})", longTextColumn: "text", guidColumn: "uuid",
+		intColumn: "integer", flagColumn: "boolean", instantColumn: "timestamp",
+	})
+	if spec != usersTable {
+		return []string{table}, nil
+	}
+	var collation string
+	err := s.each("SELECT "+icuCollation, nil, []any{&collation}, func() {})
+	return []string{
+		"CREATE SCHEMA IF NOT EXISTS db_ms",
+		table,
+		"CREATE INDEX users_username_folded ON db_ms.Users ((" + e.nameKey("Username", collation) + "))",
+	}, err
+}

@@ -1,0 +1,94 @@
+package sqlstore
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"gsmauth/internal/identity"
+)
+
+// RecordLogin sets LastSessionDate.
+func (u *Users) RecordLogin(ctx context.Context, id string, at time.Time) error {
+	return u.repeatable(ctx, func(s *session) error {
+		q, err := s.query()
+		if err != nil {
+			return err
+		}
+		statement := q.set(field{"LastSessionDate", at}) + " WHERE " + sameID(q, id)
+		_, err = s.exec(statement, q.args...)
+		return err
+	})
+}
+
+// Rehash replaces the hash that user was read with by another of the same password.
+// It fails with identity.ErrConflict if the stored hash has changed since.
+func (u *Users) Rehash(ctx context.Context, user identity.User, hash identity.Secret) error {
+	return u.swapHash(ctx, user, field{"PasswordHash", hash})
+}
+
+// ChangePassword writes the hash and PasswordUpdateDate and clears
+// PasswordChangeRequired, in one statement. It fails with identity.ErrConflict if the
+// stored hash is no longer the one that user was read with.
+func (u *Users) ChangePassword(ctx context.Context, user identity.User, hash identity.Secret, at time.Time) error {
+	return u.swapHash(ctx, user, field{"PasswordHash", hash}, field{"PasswordUpdateDate", at}, field{"PasswordChangeRequired", false})
+}
+
+func (u *Users) swapHash(ctx context.Context, user identity.User, fields ...field) error {
+	var swapped bool
+	err := u.call(ctx, func(s *session) error {
+		q, err := s.query()
+		if err != nil {
+			return err
+		}
+		// A collation may ignore case here, but two salted hashes never differ in that alone.
+		statement := q.set(fields...) + " WHERE " + sameID(q, user.ID) + " AND " + q.column("PasswordHash") + " = " + q.arg(user.PasswordHash)
+		if swapped, err = s.exec(statement, q.args...); err != nil || swapped {
+			return err
+		}
+		// With NOCOUNT on, SQL Server reports no rows for an update that happened.
+		return s.eachUser(func(q *query) string { return sameID(q, user.ID) }, func(r userRow) {
+			swapped = r.PasswordHash == fields[0].value
+		})
+	})
+	if err == nil && !swapped {
+		return fmt.Errorf("the password was %w", identity.ErrConflict)
+	}
+	return err
+}
+
+// insertBatch keeps a statement under SQL Server's 2,100 parameters.
+const insertBatch = 100
+
+// Add inserts all of the users or none.
+func (u *Users) Add(ctx context.Context, users ...identity.User) error {
+	return u.call(ctx, func(s *session) error {
+		return s.atomically(func(s *session) error {
+			for batch := range slices.Chunk(users, insertBatch) {
+				q, err := s.query()
+				if err != nil {
+					return err
+				}
+				rows := make([][]field, len(batch))
+				for i, user := range batch {
+					rows[i] = userFields(user)
+				}
+				statement := q.insert(rows...)
+				if _, err := s.exec(statement, q.args...); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	})
+}
+
+func userFields(u identity.User) []field {
+	return []field{
+		{"IdUser", u.ID}, {"Username", u.Username}, {"FirstName", u.FirstName}, {"LastName", u.LastName},
+		{"FullName", u.FullName}, {"Email", u.Email}, {"Department", u.Department}, {"Location", u.Location},
+		{"IdProfile", u.Profile}, {"PasswordChangeRequired", u.MustChangePassword}, {"IsActive", u.Active},
+		{"PasswordHash", u.PasswordHash}, {"LastSessionDate", u.LastSession}, {"PasswordUpdateDate", u.PasswordUpdated},
+	}
+}
