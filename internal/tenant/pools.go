@@ -1,0 +1,256 @@
+package tenant
+
+import (
+	"container/list"
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"gsmauth/internal/dsn"
+	"gsmauth/internal/identity"
+	"gsmauth/internal/sqlstore"
+)
+
+const (
+	maxIdle = time.Minute
+	// maxWaiting bounds one tenant's queue for connections.
+	maxWaiting = 512
+)
+
+// pools shares slots, each the right to one connection, among the tenants in use. A
+// pool starts with one slot, gains more as calls overlap, and gives all of them back
+// when it closes. Only a pool that serves no call is ever closed.
+type pools struct {
+	limits Limits
+	locate func(identity.Database) (dsn.Target, error)
+
+	mu      sync.Mutex
+	open    map[identity.Tenant]*pool // by whole row: a changed row is another pool
+	idle    list.List                 // of *pool, least recently used first
+	total   usage
+	servers map[string]usage
+	queue   []*waiter
+	waiting map[identity.Tenant]int
+
+	closing sync.WaitGroup
+}
+
+// usage counts slots, those of them that serve a call, and idle pools.
+type usage struct{ slots, busy, idle int }
+
+type pool struct {
+	tenant    identity.Tenant
+	server    string
+	users     *sqlstore.Users
+	slots     int
+	busy      int
+	retired   bool
+	idleEntry *list.Element
+	idleSince time.Time
+}
+
+func (p *pool) idleFor() time.Duration {
+	if p.busy > 0 {
+		return 0
+	}
+	return time.Since(p.idleSince)
+}
+
+type waiter struct {
+	tenant  identity.Tenant
+	target  dsn.Target
+	server  string
+	granted chan struct{}
+	pool    *pool
+	err     error
+	evicted <-chan struct{} // closed once the pool that made room has let go of its connections
+}
+
+func newPools(limits Limits, locate func(identity.Database) (dsn.Target, error)) *pools {
+	return &pools{
+		limits: limits, locate: locate,
+		open: map[identity.Tenant]*pool{}, servers: map[string]usage{}, waiting: map[identity.Tenant]int{},
+	}
+}
+
+var errNoConnection = fmt.Errorf("database %w: every connection that it may have is busy", identity.ErrUnavailable)
+
+// acquire returns t's pool with one slot reserved until release.
+func (ps *pools) acquire(ctx context.Context, t identity.Tenant) (*pool, error) {
+	target, err := ps.locate(t.Database)
+	if err != nil {
+		return nil, fmt.Errorf("database %w: its registry row is unusable: %w", identity.ErrUnavailable, err)
+	}
+	w := &waiter{tenant: t, target: target, server: target.Server(), granted: make(chan struct{})}
+	ps.mu.Lock()
+	if !ps.grant(w) {
+		if ps.waiting[t] >= maxWaiting {
+			ps.mu.Unlock()
+			return nil, errNoConnection
+		}
+		ps.queue = append(ps.queue, w)
+		ps.waiting[t]++
+	}
+	ps.mu.Unlock()
+
+	select {
+	case <-w.granted:
+	case <-ctx.Done():
+		ps.mu.Lock()
+		defer ps.mu.Unlock()
+		if i := slices.Index(ps.queue, w); i >= 0 {
+			ps.queue = slices.Delete(ps.queue, i, i+1)
+			ps.dequeued(w)
+			return nil, fmt.Errorf("%w: %w", errNoConnection, ctx.Err())
+		}
+		return w.pool, w.err
+	}
+	if w.evicted != nil {
+		select {
+		case <-w.evicted:
+		case <-time.After(shortWait): // another tenant's dead link is not this one's problem
+		}
+	}
+	return w.pool, w.err
+}
+
+func (ps *pools) dequeued(w *waiter) {
+	if ps.waiting[w.tenant]--; ps.waiting[w.tenant] == 0 {
+		delete(ps.waiting, w.tenant)
+	}
+}
+
+// grant settles w if that can be done now.
+func (ps *pools) grant(w *waiter) bool {
+	p := ps.open[w.tenant]
+	switch {
+	case p != nil && p.busy < p.slots:
+	case p != nil && !ps.mayGrow(p), !ps.makeRoom(w):
+		return false
+	default:
+		if p == nil {
+			users, err := sqlstore.OpenUsers(w.target, ps.limits.Timeout)
+			if err != nil {
+				w.err = fmt.Errorf("database %w: its registry row is unusable: %w", identity.ErrUnavailable, err)
+				close(w.granted)
+				return true
+			}
+			p = &pool{tenant: w.tenant, server: w.server, users: users}
+			ps.open[w.tenant] = p
+		}
+		p.slots++
+		p.users.SetPoolSize(p.slots)
+		ps.count(p, usage{slots: 1})
+	}
+	ps.wake(p)
+	p.busy++
+	ps.count(p, usage{busy: 1})
+	w.pool = p
+	close(w.granted)
+	return true
+}
+
+// mayGrow keeps half of each cap for first connections, so that a few tenants whose
+// calls hang cannot take them all.
+func (ps *pools) mayGrow(p *pool) bool {
+	return p.slots < ps.limits.PoolSize &&
+		2*ps.total.busy < ps.limits.MaxConnections && 2*ps.servers[p.server].busy < ps.limits.MaxServerConnections
+}
+
+// makeRoom sees that one more slot fits on w's server, closing the idle pool that was
+// used longest ago if need be.
+func (ps *pools) makeRoom(w *waiter) bool {
+	server := ps.servers[w.server]
+	serverFull := server.slots >= ps.limits.MaxServerConnections
+	if !serverFull && ps.total.slots < ps.limits.MaxConnections {
+		return true
+	}
+	if serverFull && server.idle == 0 {
+		return false
+	}
+	for e := ps.idle.Front(); e != nil; e = e.Next() {
+		if p := e.Value.(*pool); !serverFull || p.server == w.server {
+			delete(ps.open, p.tenant)
+			w.evicted = ps.close(p)
+			return true
+		}
+	}
+	return false
+}
+
+func (ps *pools) release(p *pool) {
+	ps.mu.Lock()
+	defer ps.mu.Unlock()
+	p.busy--
+	ps.count(p, usage{busy: -1})
+	switch {
+	case p.busy > 0:
+	case p.retired:
+		ps.close(p)
+	default:
+		p.idleEntry, p.idleSince = ps.idle.PushBack(p), time.Now()
+		ps.count(p, usage{idle: 1})
+	}
+	ps.serveQueue()
+}
+
+// retire stops handing out the pools that match, and closes each once its calls are done.
+func (ps *pools) retire(matches func(*pool) bool) {
+	ps.mu.Lock()
+	defer ps.mu.Unlock()
+	for t, p := range ps.open {
+		if matches(p) {
+			delete(ps.open, t)
+			if p.retired = true; p.busy == 0 {
+				ps.close(p)
+			}
+		}
+	}
+	ps.serveQueue()
+}
+
+func (ps *pools) serveQueue() {
+	ps.queue = slices.DeleteFunc(ps.queue, func(w *waiter) bool {
+		granted := ps.grant(w)
+		if granted {
+			ps.dequeued(w)
+		}
+		return granted
+	})
+}
+
+// wake takes p off the idle list.
+func (ps *pools) wake(p *pool) {
+	if p.idleEntry != nil {
+		ps.idle.Remove(p.idleEntry)
+		p.idleEntry = nil
+		ps.count(p, usage{idle: -1})
+	}
+}
+
+func (ps *pools) close(p *pool) <-chan struct{} {
+	ps.wake(p)
+	ps.count(p, usage{slots: -p.slots})
+	closed := make(chan struct{})
+	ps.closing.Go(func() {
+		defer close(closed)
+		_ = p.users.Close()
+	})
+	return closed
+}
+
+func (ps *pools) count(p *pool, change usage) {
+	add := func(u usage) usage { return usage{u.slots + change.slots, u.busy + change.busy, u.idle + change.idle} }
+	ps.total = add(ps.total)
+	if ps.servers[p.server] = add(ps.servers[p.server]); ps.servers[p.server] == (usage{}) {
+		delete(ps.servers, p.server)
+	}
+}
+
+func (ps *pools) status() Status {
+	ps.mu.Lock()
+	defer ps.mu.Unlock()
+	return Status{Pools: len(ps.open), Connections: ps.total.slots, InUse: ps.total.busy, Waiting: len(ps.queue)}
+}
