@@ -1,0 +1,130 @@
+// Package token signs and checks the platform's JWTs, and seals claims that must
+// never pass for one.
+package token
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+
+	"gsmauth/internal/identity"
+)
+
+// Settings are shared with every service that checks a token.
+type Settings struct {
+	Secret identity.Secret
+	// Previous, if set, is accepted for checking and never used to sign.
+	Previous identity.Secret
+	Issuer   string
+	Audience string
+	Lifetime time.Duration
+}
+
+// Signer signs and checks under one set of Settings.
+type Signer struct {
+	settings Settings
+	secrets  [][]byte // the current one first
+	keys     jwt.VerificationKeySet
+	parser   *jwt.Parser
+}
+
+// NewSigner returns a Signer.
+func NewSigner(settings Settings) *Signer {
+	s := &Signer{settings: settings, parser: jwt.NewParser(
+		jwt.WithValidMethods([]string{jwt.SigningMethodHS256.Alg()}),
+		jwt.WithIssuer(settings.Issuer), jwt.WithAudience(settings.Audience), jwt.WithExpirationRequired(),
+		// The platform's gateway takes a padded signature, so logout must recognise one.
+		jwt.WithPaddingAllowed(),
+	)}
+	for _, secret := range []identity.Secret{settings.Secret, settings.Previous} {
+		if secret != "" {
+			s.secrets = append(s.secrets, []byte(secret))
+			s.keys.Keys = append(s.keys.Keys, []byte(secret))
+		}
+	}
+	return s
+}
+
+// Lifetime is how long a token lasts.
+func (s *Signer) Lifetime() time.Duration { return s.settings.Lifetime }
+
+// ownClaims are those beyond RFC 7519's.
+type ownClaims struct {
+	CompanyID string `json:"companyId"`
+	// A json.Number is read from a number, and from the string that .NET writes.
+	Profile json.Number `json:"idProfile"`
+	// iat counts seconds, too coarse to tell a token from a revocation just before it.
+	IssuedAtMillis int64  `json:"iatMs"`
+	PasswordStamp  *int64 `json:"pwdAt"`
+}
+
+// written is a token's payload. The library's own type would write aud as a list.
+type written struct {
+	jwt.RegisteredClaims
+	ownClaims
+	Audience string `json:"aud"`
+	Role     string `json:"http://schemas.microsoft.com/ws/2008/06/identity/claims/role"`
+}
+
+// Sign returns the token for claims.
+func (s *Signer) Sign(c identity.Claims) (identity.Secret, error) {
+	profile := strconv.Itoa(int(c.Profile))
+	text, err := jwt.NewWithClaims(jwt.SigningMethodHS256, written{
+		RegisteredClaims: jwt.RegisteredClaims{
+			ID: c.TokenID, Subject: c.UserID, Issuer: s.settings.Issuer,
+			IssuedAt: jwt.NewNumericDate(c.IssuedAt), ExpiresAt: jwt.NewNumericDate(c.ExpiresAt),
+		},
+		ownClaims: ownClaims{c.CompanyID, json.Number(profile), c.IssuedAt.UnixMilli(), c.PasswordStamp},
+		Audience:  s.settings.Audience, Role: profile,
+	}).SignedString(s.secrets[0])
+	return identity.Secret(text), err
+}
+
+// Parse checks a token's signature, issuer, audience and expiry. Its errors wrap
+// identity.ErrToken and hold nothing of the token.
+func (s *Signer) Parse(token identity.Secret) (identity.Claims, error) {
+	var read struct {
+		jwt.RegisteredClaims
+		ownClaims
+	}
+	_, err := s.parser.ParseWithClaims(string(token), &read, func(*jwt.Token) (any, error) { return s.keys, nil })
+	if err != nil {
+		return identity.Claims{}, refusal(err)
+	}
+	userID, isGUID := identity.ParseGUID(read.Subject)
+	profile, err := strconv.ParseInt(string(read.Profile), 10, 32)
+	if !isGUID || err != nil || strings.TrimSpace(read.CompanyID) == "" {
+		return identity.Claims{}, fmt.Errorf("%w: it lacks sub, companyId or idProfile", identity.ErrToken)
+	}
+	c := identity.Claims{
+		TokenID: read.ID, UserID: userID, CompanyID: read.CompanyID, Profile: int32(profile),
+		ExpiresAt: read.ExpiresAt.Time, PasswordStamp: read.PasswordStamp,
+	}
+	switch {
+	case read.IssuedAtMillis != 0:
+		c.IssuedAt = time.UnixMilli(read.IssuedAtMillis)
+	case read.IssuedAt != nil:
+		c.IssuedAt = read.IssuedAt.Time
+	default: // from the .NET service
+		c.IssuedAt = c.ExpiresAt.Add(-s.settings.Lifetime)
+	}
+	return c, nil
+}
+
+// refusal keeps the kind of the library's error and drops its detail, which may quote the token.
+func refusal(err error) error {
+	for _, kind := range []error{
+		jwt.ErrTokenSignatureInvalid, jwt.ErrTokenExpired, jwt.ErrTokenNotValidYet,
+		jwt.ErrTokenInvalidIssuer, jwt.ErrTokenInvalidAudience, jwt.ErrTokenRequiredClaimMissing,
+	} {
+		if errors.Is(err, kind) {
+			return fmt.Errorf("%w: %w", identity.ErrToken, kind)
+		}
+	}
+	return fmt.Errorf("%w: %w", identity.ErrToken, jwt.ErrTokenMalformed)
+}
