@@ -1,0 +1,154 @@
+// Package auth holds the rules: who may log in, how often they may guess, what makes a
+// token good, and how a password is changed. It knows neither HTTP nor SQL.
+package auth
+
+import (
+	"context"
+	"crypto/rand"
+	"log/slog"
+	"net/netip"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+
+	"gsmauth/internal/identity"
+	"gsmauth/internal/password"
+	"gsmauth/internal/state"
+	"gsmauth/internal/token"
+)
+
+// Directory finds tenants and their users. Every method fails with
+// identity.ErrNoTenant for a company that is unknown or inactive.
+type Directory interface {
+	// Find returns the registry's spelling of company.
+	Find(ctx context.Context, company string) (string, error)
+	UserByName(ctx context.Context, company, name string) (identity.User, error)
+	UserByID(ctx context.Context, company, id string) (identity.User, error)
+	RecordLogin(ctx context.Context, company, id string, at time.Time) error
+	// Rehash and ChangePassword fail with identity.ErrConflict unless the stored hash is still user's.
+	Rehash(ctx context.Context, company string, user identity.User, hash identity.Secret) error
+	ChangePassword(ctx context.Context, company string, user identity.User, hash identity.Secret, at time.Time) error
+}
+
+// Hasher does the costly work, as password.Hasher describes.
+type Hasher interface {
+	Admit(tenant string) error
+	Verify(ctx context.Context, tenant string, password, stored identity.Secret) (weak bool, err error)
+	Hash(ctx context.Context, tenant string, password identity.Secret) (identity.Secret, error)
+	Upgrade(ctx context.Context, tenant string, password, stored identity.Secret) (identity.Secret, error)
+}
+
+// Options are a Service's parts and rules.
+type Options struct {
+	Directory Directory
+	Hasher    Hasher
+	Signer    *token.Signer
+	State     *state.Store
+	Log       *slog.Logger
+	// Observe, unless nil, is told of each audited event. The texts come from fixed sets.
+	Observe func(event, outcome, reason string, took time.Duration)
+
+	Throttle      Limits
+	Policy        password.Policy
+	UpgradeHashes bool
+}
+
+// Service is safe for concurrent use.
+type Service struct {
+	opts     Options
+	throttle *throttle
+	bearers  *otter.Cache[identity.Secret, *bearer]
+}
+
+// New returns a Service.
+func New(opts Options) *Service {
+	return &Service{opts: opts, throttle: newThrottle(opts.Throttle, opts.State, opts.Log), bearers: newBearerCache()}
+}
+
+// Maintain does the upkeep of the service's state until ctx ends.
+func (s *Service) Maintain(ctx context.Context) {
+	defer s.bearers.StopAllGoroutines()
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		s.throttle.local.Maintain(ctx, s.opts.Log)
+	}()
+	s.opts.State.Maintain(ctx, s.opts.Log)
+	<-done
+}
+
+// Caller is what is known of whoever sent a request.
+type Caller struct {
+	// Address is the client's if AddressKnown, and otherwise that of the nearest peer,
+	// which may be a proxy that everyone shares.
+	Address      netip.Addr
+	AddressKnown bool
+	TraceID      string
+	// Device is a Session's Device that the browser has kept, if any.
+	Device identity.Secret
+}
+
+// Principal is a user of a company. Its User has no PasswordHash.
+type Principal struct {
+	CompanyID string // as the registry spells it
+	User      identity.User
+}
+
+// Session is the result of proving a password.
+type Session struct {
+	Principal
+	Token     identity.Secret
+	ExpiresAt time.Time
+	// Device lets this browser be told from a stranger's at later logins.
+	Device          identity.Secret
+	DeviceExpiresAt time.Time
+}
+
+const (
+	// attemptTimeout bounds a login or a change, so that it is over before its claim
+	// on an allowance expires, and before the server gives up on the reply.
+	attemptTimeout = 20 * time.Second
+	deviceLifetime = 90 * 24 * time.Hour
+
+	devicePurpose  token.Purpose = "device cookie"
+	ticketPurpose  token.Purpose = "password change ticket"
+	namePurpose    token.Purpose = "unknown name"
+	addressPurpose token.Purpose = "address"
+)
+
+// account is a Principal with the hash still in it. It does not leave this package.
+type account Principal
+
+func (a account) principal() Principal {
+	a.User.PasswordHash = ""
+	return Principal(a)
+}
+
+func (a account) claims(issued time.Time, lifetime time.Duration) identity.Claims {
+	stamp := a.User.PasswordStamp()
+	return identity.Claims{
+		TokenID: rand.Text(), UserID: a.User.ID, CompanyID: a.CompanyID, Profile: a.User.Profile,
+		IssuedAt: issued, ExpiresAt: issued.Add(lifetime).Truncate(time.Second).UTC(), PasswordStamp: &stamp,
+	}
+}
+
+func (s *Service) issue(a account, caller Caller, at time.Time) (Session, error) {
+	claims, device := a.claims(at, s.opts.Signer.Lifetime()), a.claims(at, deviceLifetime)
+	if id := s.deviceID(a, caller); id != "" {
+		device.TokenID = id
+	}
+	signed, err := s.opts.Signer.Sign(claims)
+	return Session{
+		Principal: a.principal(), Token: signed, ExpiresAt: claims.ExpiresAt,
+		Device: s.opts.Signer.Seal(devicePurpose, device), DeviceExpiresAt: device.ExpiresAt,
+	}, err
+}
+
+// deviceID names the caller's browser if it has signed in to a with its present password.
+func (s *Service) deviceID(a account, caller Caller) string {
+	c, err := s.opts.Signer.Unseal(devicePurpose, caller.Device)
+	if err != nil || c.CompanyID != a.CompanyID || c.UserID != a.User.ID || passwordChanged(c, a.User) {
+		return ""
+	}
+	return c.TokenID
+}

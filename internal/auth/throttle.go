@@ -1,0 +1,201 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"gsmauth/internal/identity"
+	"gsmauth/internal/state"
+)
+
+const (
+	// claimLifetime frees the room held by an attempt whose process died.
+	claimLifetime = attemptTimeout + 5*time.Second
+	// An attempt that finds the room taken by others waits to see how they end: they may
+	// all be the owner's. These bound that wait, and say how often other replicas are checked on.
+	maxInLine = 128
+	maxWait   = 5 * time.Second
+	recheck   = 20 * time.Millisecond
+)
+
+var errCrowded = fmt.Errorf("%w: too many attempts at once on one account or from one address", identity.ErrUnavailable)
+
+// throttle admits guesses so that those judged never exceed an allowance, however
+// many arrive at once and on whichever replica.
+type throttle struct {
+	limits Limits
+	shared *state.Store
+	local  *state.Store // stands in while shared is away
+	log    *slog.Logger
+
+	mu    sync.Mutex
+	lines map[allowance]*line
+}
+
+// line is the attempts in this process that want room in one allowance.
+type line struct {
+	length int
+	head   chan struct{} // held by the one whose turn it is
+	freed  chan struct{}
+}
+
+func newThrottle(limits Limits, shared *state.Store, log *slog.Logger) *throttle {
+	return &throttle{limits: limits, shared: shared, local: state.InMemory(), log: log, lines: map[allowance]*line{}}
+}
+
+// pass is one attempt's room in its allowances. It must be settled.
+type pass struct {
+	throttle *throttle
+	id       uint32
+	store    *state.Store
+	held     map[allowance]*state.Store
+}
+
+type verdict int
+
+const (
+	unjudged verdict = iota // an outage or a cancellation is not a guess
+	failed
+	succeeded
+)
+
+// enter claims room in every allowance, or in none.
+func (t *throttle) enter(ctx context.Context, allowances []allowance) (*pass, error) {
+	p := &pass{throttle: t, id: rand.Uint32(), store: t.shared, held: map[allowance]*state.Store{}}
+	for _, a := range allowances {
+		if err := p.await(ctx, a); err != nil {
+			p.settle(ctx, unjudged)
+			return nil, err
+		}
+	}
+	return p, nil
+}
+
+func (p *pass) await(ctx context.Context, a allowance) error {
+	l := p.throttle.join(a)
+	if l == nil {
+		return errCrowded
+	}
+	defer p.throttle.leave(a, l)
+	ctx, cancel := context.WithTimeoutCause(ctx, maxWait, errCrowded)
+	defer cancel()
+	select {
+	case l.head <- struct{}{}:
+		defer func() { <-l.head }()
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+	for {
+		if claimed, err := p.claim(ctx, a); claimed || err != nil {
+			return err
+		}
+		select {
+		case <-l.freed:
+		case <-time.After(recheck):
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+}
+
+// claim takes room in a if there is any.
+func (p *pass) claim(ctx context.Context, a allowance) (claimed bool, err error) {
+	var wait time.Duration
+	take := func(tallies state.Tallies) {
+		now, tally := time.Now(), p.without(tallies[a.name])
+		wait = time.UnixMilli(tally.BlockedUntil).Sub(now)
+		if claimed = wait <= 0 && len(tally.Pending) < p.throttle.limits.room(a, tally); claimed {
+			tally.Pending = append(tally.Pending, state.Attempt{ID: p.id, Expires: now.Add(claimLifetime).UnixMilli()})
+		}
+		tallies[a.name] = tally
+	}
+	if p.throttle.shared.Away() {
+		p.store = p.throttle.local
+	}
+	// Cancelling midway could leave room claimed with nobody to free it.
+	ctx = context.WithoutCancel(ctx)
+	if err = p.store.Update(ctx, a.key, take); errors.Is(err, identity.ErrUnavailable) && p.store == p.throttle.shared {
+		p.throttle.log.Warn("this attempt is throttled per process", "error", err)
+		p.store = p.throttle.local
+		err = p.store.Update(ctx, a.key, take)
+	}
+	switch {
+	case err != nil:
+		return false, err
+	case wait > 0:
+		return false, a.blocked(wait)
+	case claimed:
+		p.held[a] = p.store
+	}
+	return claimed, nil
+}
+
+func (p *pass) without(t state.Tally) state.Tally {
+	t.Pending = slices.DeleteFunc(t.Pending, func(a state.Attempt) bool { return a.ID == p.id })
+	return t
+}
+
+// settle frees the pass's room and counts the verdict, before the caller can learn it.
+// It returns the wait that a failure began, if it began one.
+func (p *pass) settle(ctx context.Context, v verdict) (blockedFor time.Duration) {
+	ctx = context.WithoutCancel(ctx)
+	for a, store := range p.held {
+		count := func(tallies state.Tallies) {
+			now, tally := time.Now(), p.without(tallies[a.name])
+			switch {
+			case v == failed:
+				tally = p.throttle.limits.afterFailure(a, tally, now)
+				blockedFor = max(blockedFor, time.UnixMilli(tally.BlockedUntil).Sub(now))
+			case v == succeeded && !a.byAddress:
+				tally = state.Tally{Pending: tally.Pending}
+			}
+			tallies[a.name] = tally
+		}
+		if err := store.Update(ctx, a.key, count); err != nil {
+			p.throttle.log.Warn("this attempt is counted per process", "error", errors.Join(err, p.throttle.local.Update(ctx, a.key, count)))
+		}
+		p.throttle.wake(a)
+	}
+	return blockedFor
+}
+
+// join returns nil if the line is full.
+func (t *throttle) join(a allowance) *line {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	l := t.lines[a]
+	if l == nil {
+		l = &line{head: make(chan struct{}, 1), freed: make(chan struct{}, 1)}
+		t.lines[a] = l
+	}
+	if l.length == maxInLine {
+		return nil
+	}
+	l.length++
+	return l
+}
+
+func (t *throttle) leave(a allowance, l *line) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if l.length--; l.length == 0 {
+		delete(t.lines, a)
+	}
+}
+
+func (t *throttle) wake(a allowance) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if l := t.lines[a]; l != nil {
+		select {
+		case l.freed <- struct{}{}:
+		default:
+		}
+	}
+}

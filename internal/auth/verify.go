@@ -1,0 +1,118 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+
+	"gsmauth/internal/identity"
+	"gsmauth/internal/state"
+)
+
+const (
+	// bearerLifetime, and the registry's poll interval on top, stay under the 5 s in
+	// which a changed row must end a token.
+	bearerLifetime = 2 * time.Second
+	maxBearers     = 16_384
+)
+
+// bearer is what the platform's tables say of a token. The cache is by token, not by
+// user, so that a token issued after a change is never judged by a row read before it.
+type bearer struct {
+	principal Principal
+	refusal   error
+	claims    identity.Claims
+	keys      []state.Key
+}
+
+func newBearerCache() *otter.Cache[identity.Secret, *bearer] {
+	return otter.Must(&otter.Options[identity.Secret, *bearer]{
+		MaximumSize:      maxBearers,
+		ExpiryCalculator: otter.ExpiryWriting[identity.Secret, *bearer](bearerLifetime),
+	})
+}
+
+// Verify returns whom a token stands for now. It fails with an error that wraps
+// identity.ErrToken, or ErrUnavailable if it cannot know. The caller decides what a
+// user who must change the password may do.
+func (s *Service) Verify(ctx context.Context, token identity.Secret) (Principal, error) {
+	b, cached := s.bearers.GetIfPresent(token)
+	if !cached {
+		var err error
+		// Requests that arrive together share one reading, which none of them may cancel.
+		b, err = s.bearers.Get(context.WithoutCancel(ctx), token, otter.LoaderFunc[identity.Secret, *bearer](s.readBearer))
+		if err != nil {
+			return Principal{}, err
+		}
+	}
+	if b.refusal != nil {
+		return Principal{}, b.refusal
+	}
+	if err := s.inForce(ctx, b.claims, b.keys); err != nil {
+		return Principal{}, err
+	}
+	return b.principal, nil
+}
+
+func (s *Service) readBearer(ctx context.Context, token identity.Secret) (*bearer, error) {
+	claims, err := s.opts.Signer.Parse(token)
+	if err != nil {
+		return nil, err
+	}
+	a, err := s.holder(ctx, claims)
+	if err != nil && !errors.Is(err, identity.ErrToken) {
+		return nil, err
+	}
+	return &bearer{principal: a.principal(), refusal: err, claims: claims, keys: revocationKeys(claims)}, nil
+}
+
+// holder reads the account that claims name, and checks that they still describe it.
+func (s *Service) holder(ctx context.Context, c identity.Claims) (a account, err error) {
+	if a.CompanyID, err = s.opts.Directory.Find(ctx, c.CompanyID); err == nil {
+		a.User, err = s.opts.Directory.UserByID(ctx, a.CompanyID, c.UserID)
+	}
+	var cause error
+	switch {
+	case errors.Is(err, identity.ErrNoTenant), errors.Is(err, identity.ErrNoUser):
+		cause = err
+	case err != nil:
+		return account{}, fmt.Errorf("tenant %q: %w", c.CompanyID, err)
+	case !a.User.Active:
+		cause = errors.New("the user is inactive")
+	case a.User.Profile != c.Profile:
+		cause = errors.New("the user has another profile now")
+	case passwordChanged(c, a.User):
+		cause = errors.New("the password has changed")
+	default:
+		return a, nil
+	}
+	return account{}, fmt.Errorf("%w: %w", identity.ErrToken, cause)
+}
+
+// passwordChanged compares stamps where it can, which needs no two clocks to agree.
+func passwordChanged(c identity.Claims, user identity.User) bool {
+	if c.PasswordStamp != nil {
+		return *c.PasswordStamp != user.PasswordStamp()
+	}
+	return c.IssuedAt.Before(user.PasswordUpdated)
+}
+
+var (
+	errExpired = fmt.Errorf("%w: it has expired", identity.ErrToken)
+	errRevoked = fmt.Errorf("%w: it was revoked", identity.ErrToken)
+)
+
+// inForce checks that claims have neither expired nor been revoked.
+func (s *Service) inForce(ctx context.Context, c identity.Claims, keys []state.Key) error {
+	if !time.Now().Before(c.ExpiresAt) {
+		return errExpired
+	}
+	revoked, err := s.opts.State.Revoked(ctx, c.IssuedAt, keys...)
+	if revoked {
+		return errRevoked
+	}
+	return err
+}
