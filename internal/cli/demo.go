@@ -1,0 +1,87 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"gsmauth/internal/config"
+	"gsmauth/internal/demo"
+	"gsmauth/internal/lanes"
+	"gsmauth/internal/password"
+)
+
+func demoCommand(p Process) *cobra.Command {
+	var dir string
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Run the service on invented tenants, with no set-up",
+		Long: `Run the service on two invented tenants in SQLite files, and print accounts to sign in with.
+The first run makes the folder, with new passwords and a new secret; later runs reuse it.`,
+		Example: `  gsmauth demo
+  ASPNETCORE_URLS=http://localhost:9000 gsmauth demo`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			folder, err := openDemo(cmd.Context(), dir)
+			if err != nil {
+				return err
+			}
+			cfg := config.Load(demoEnviron(p.Environ, folder))
+			cfg.ShutdownDelay = 0
+			return serve(cmd.Context(), cfg, p.Stderr, func(url string) { printDemo(p.Stdout, folder, url, cfg.LoginPage) })
+		},
+	}
+	cmd.Flags().StringVar(&dir, "dir", "gsmauth-demo", "the folder for the demo's data")
+	return cmd
+}
+
+func openDemo(ctx context.Context, dir string) (demo.Folder, error) {
+	hashing, err := lanes.New(lanes.Options{})
+	if err != nil {
+		return demo.Folder{}, err
+	}
+	defer hashing.Close()
+	return demo.Open(ctx, dir, password.NewHasher(hashing, password.DefaultIterations))
+}
+
+// demoEnviron drops whatever would tie the demo to a real installation, or take it off loopback unasked.
+func demoEnviron(environ []string, folder demo.Folder) []string {
+	kept := slices.DeleteFunc(slices.Clone(environ), func(pair string) bool {
+		return slices.ContainsFunc([]string{
+			"DB_MASTER_URL", "JWT_SECRET", "JWTSETTINGS__SECRETKEY", "GSMAUTH_STATE_URL", "ASPNETCORE_ENVIRONMENT", "ASPNETCORE_HTTP_PORTS",
+		}, func(name string) bool { return strings.HasPrefix(strings.ToUpper(pair), name) })
+	})
+	return append(append(kept, folder.Environ()...), "ASPNETCORE_ENVIRONMENT=Development")
+}
+
+func printDemo(w io.Writer, folder demo.Folder, url string, page bool) {
+	if page {
+		fmt.Fprintf(w, "Sign-in page:  %s/login?company=%s\n", url, folder.Accounts[0].Company)
+	}
+	fmt.Fprintf(w, "Swagger UI:    %s/swagger\n\n", url)
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "COMPANY\tUSER\tPASSWORD\tNOTE")
+	for _, a := range folder.Accounts {
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", a.Company, a.Username, a.Password, a.Note)
+	}
+	_ = table.Flush()
+	if i := slices.IndexFunc(folder.Accounts, func(a demo.Account) bool { return a.Works }); i >= 0 {
+		a := folder.Accounts[i]
+		body, _ := json.Marshal(struct{ IDCompany, User, Password string }{a.Company, a.Username, a.Password}) // text always marshals
+		fmt.Fprintf(w, "\nSign in from a shell:\n\n  curl -s %s/api/v1/auth/login -H 'Content-Type: application/json' -d %s\n", url, shellQuote(string(body)))
+	}
+	fmt.Fprint(w, "\nPoint other gsmauth commands at this data:\n\n")
+	for _, pair := range folder.Environ() {
+		name, value, _ := strings.Cut(pair, "=")
+		fmt.Fprintf(w, "  export %s=%s\n", name, shellQuote(value))
+	}
+	fmt.Fprint(w, "\nCtrl-C stops the demo.\n\n")
+}
+
+func shellQuote(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }

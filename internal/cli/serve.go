@@ -1,0 +1,153 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"gsmauth/internal/auth"
+	"gsmauth/internal/config"
+	"gsmauth/internal/lanes"
+	"gsmauth/internal/metrics"
+	"gsmauth/internal/password"
+	"gsmauth/internal/state"
+	"gsmauth/internal/tenant"
+	"gsmauth/internal/token"
+	"gsmauth/internal/web"
+	"gsmauth/internal/web/visit"
+)
+
+func serveCommand(p Process) *cobra.Command {
+	return &cobra.Command{
+		Use:   "serve",
+		Short: "Run the login service",
+		Long:  "Run the login service. Its settings are environment variables, of which DB_MASTER_URL and JWT_SECRET are required.",
+		Example: `  export DB_MASTER_URL='Server=db;Database=TenantRegistryDb;User Id=auth;Password=...'
+  export JWT_SECRET_FILE=/run/secrets/jwt
+  ASPNETCORE_URLS='http://+:8081' gsmauth serve`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return serve(cmd.Context(), config.Load(p.Environ), p.Stderr, func(string) {})
+		},
+	}
+}
+
+func newLog(w io.Writer, text bool) *slog.Logger {
+	if text {
+		return slog.New(slog.NewTextHandler(w, nil))
+	}
+	return slog.New(slog.NewJSONHandler(w, nil))
+}
+
+// serve runs the service until ctx ends, and tells started its first address. It does
+// not wait for any database.
+func serve(ctx context.Context, cfg config.Config, stderr io.Writer, started func(url string)) error {
+	if err := cfg.ServeErr(); err != nil {
+		return err
+	}
+	log := newLog(stderr, cfg.Development)
+	for _, warning := range cfg.Warnings {
+		log.Warn(warning.Error())
+	}
+	servers := web.NewServers(log)
+	defer servers.Close()
+	urls, err := listen(servers, cfg)
+	if err != nil {
+		return err
+	}
+	hashing, err := lanes.New(lanes.Options{Kernel: cfg.HashKernel, Log: log})
+	if err != nil {
+		return fmt.Errorf("GSMAUTH_HASH_KERNEL: %w", err)
+	}
+	defer hashing.Close()
+	tenants, err := tenant.Open(cfg.Registry, cfg.SQLServer, cfg.Database, log)
+	if err != nil {
+		return fmt.Errorf("DB_MASTER_URL: %w", err)
+	}
+	defer tenants.Close()
+	store, err := createState(cfg, log)
+	if err != nil {
+		return fmt.Errorf("GSMAUTH_STATE_URL: %w", err)
+	}
+	defer store.Close()
+
+	var stopping atomic.Bool
+	rules := auth.Options{
+		Directory: tenants, Hasher: password.NewHasher(hashing, cfg.HashIterations), Signer: token.NewSigner(cfg.Token),
+		State: store, Log: log, Throttle: cfg.Throttle, Policy: cfg.Policy, UpgradeHashes: cfg.UpgradeHashes,
+	}
+	face := web.Options{
+		Tenants: tenants, Swagger: cfg.Development, Log: log, LogRequests: cfg.LogRequests,
+		Rules: visit.Rules{TrustedProxies: cfg.TrustedProxies, ProxiesKnown: cfg.TrustedProxiesSet, SecureCookies: cfg.SecureCookies},
+		Ready: func() web.Readiness {
+			s := tenants.Status()
+			return web.Readiness{Stopping: stopping.Load(), Usable: s.Usable, RegistryAway: !s.Current, StateAway: store.Away()}
+		},
+	}
+	if cfg.MetricsAddress != "" {
+		m := metrics.New(metrics.Sources{Version: version(), Hashing: hashing.Stats, Tenants: tenants.Status, StateAway: store.Away})
+		rules.Observe, face.Observe = m.Event, m.Request
+		url, err := servers.ServeAside(cfg.MetricsAddress, m.Handler())
+		if err != nil {
+			return fmt.Errorf("GSMAUTH_METRICS_ADDRESS: %w", err)
+		}
+		log.Info("serving metrics", "url", url+"/metrics")
+	}
+	face.Auth = auth.New(rules)
+
+	var upkeep sync.WaitGroup
+	defer upkeep.Wait()
+	running, stopUpkeep := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopUpkeep()
+	upkeep.Go(func() { face.Auth.Maintain(running) })
+
+	servers.Serve(web.New(face))
+	for _, url := range urls {
+		log.Info("listening", "url", url, "version", version(), "kernel", hashing.Stats().Kernel)
+	}
+	started(urls[0])
+	select {
+	case err = <-servers.Failed():
+	case <-ctx.Done():
+		log.Info("stopping")
+		stopping.Store(true)
+		time.Sleep(cfg.ShutdownDelay) // for a load balancer to see /ready fail
+	}
+	servers.Shutdown()
+	return err
+}
+
+func listen(servers *web.Servers, cfg config.Config) (urls []string, err error) {
+	for _, l := range cfg.Listeners {
+		if l.TLS {
+			if err := servers.UseCertificate(cfg.TLSCert, cfg.TLSKey); err != nil {
+				return nil, fmt.Errorf("GSMAUTH_TLS_CERT_FILE and GSMAUTH_TLS_KEY_FILE: %w", err)
+			}
+		}
+		url, err := servers.Listen(l.Host, l.Port, l.TLS)
+		if err != nil {
+			return nil, fmt.Errorf("ASPNETCORE_URLS: %w", err)
+		}
+		urls = append(urls, url)
+	}
+	return urls, nil
+}
+
+// createState falls back to memory only for the default file, so that gsmauth starts
+// wherever the .NET service did, a read-only container included.
+func createState(cfg config.Config, log *slog.Logger) (*state.Store, error) {
+	store, err := cfg.State.Create()
+	if cfg.StateIsDefault && errors.Is(err, state.ErrUnwritable) {
+		log.Warn("state is kept in memory: a restart will revive logged-out tokens and forget failed logins, "+
+			"and the signout and unlock commands cannot reach it; set GSMAUTH_STATE_URL", "error", err)
+		return state.InMemory(), nil
+	}
+	return store, err
+}

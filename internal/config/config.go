@@ -1,0 +1,183 @@
+// Package config turns the environment into checked settings. Its messages name the
+// variable and never hold a secret.
+package config
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"strings"
+	"time"
+
+	"gsmauth/internal/auth"
+	"gsmauth/internal/dsn"
+	"gsmauth/internal/identity"
+	"gsmauth/internal/password"
+	"gsmauth/internal/state"
+	"gsmauth/internal/tenant"
+	"gsmauth/internal/token"
+)
+
+// Config is every setting. A field whose setting has a Problem holds its default.
+type Config struct {
+	Registry  dsn.Target
+	SQLServer dsn.Policy
+	Database  tenant.Limits
+
+	State state.Location
+	// StateIsDefault says that GSMAUTH_STATE_URL is unset.
+	StateIsDefault bool
+
+	HashKernel     string
+	HashIterations int
+	UpgradeHashes  bool
+	Policy         password.Policy
+
+	Token    token.Settings
+	Throttle auth.Limits
+
+	Listeners         []Listener
+	TLSCert, TLSKey   string
+	MetricsAddress    string
+	ShutdownDelay     time.Duration
+	Development       bool
+	LoginPage         bool
+	LogRequests       bool
+	SecureCookies     bool
+	TrustedProxies    []netip.Prefix
+	TrustedProxiesSet bool
+
+	// Problems make the settings unusable; Warnings do not.
+	Problems, Warnings []Problem
+}
+
+// Problem is something wrong with one variable.
+type Problem struct {
+	Setting string
+	Text    string
+	// ServeOnly says that no command but serve uses the variable.
+	ServeOnly bool
+}
+
+func (p Problem) Error() string { return p.Setting + ": " + p.Text }
+
+// ServeErr joins the problems, or is nil if there are none.
+func (c Config) ServeErr() error { return c.join(true) }
+
+// AdminErr is ServeErr for commands that sign no token and listen on no port.
+func (c Config) AdminErr() error { return c.join(false) }
+
+func (c Config) join(serving bool) error {
+	var errs []error
+	for _, p := range c.Problems {
+		if serving || !p.ServeOnly {
+			errs = append(errs, p)
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// Load reads NAME=VALUE pairs, as from os.Environ.
+func Load(environ []string) Config {
+	e := newEnvironment(environ)
+	var c Config
+	c.readStores(e)
+	c.readPasswords(e)
+	c.Token.Lifetime = time.Duration(e.integer("JwtSettings__ExpirationMinutes", 240, 1, 525_600)) * time.Minute
+	e.serveOnly = true
+	c.readToken(e)
+	c.readThrottle(e)
+	c.readServer(e)
+	e.warnOfUnread()
+	c.Problems, c.Warnings = e.problems, e.warnings
+	return c
+}
+
+func (c *Config) readStores(e *environment) {
+	c.SQLServer = dsn.Policy{
+		VerifyTenants: e.flag("GSMAUTH_SQLSERVER_VERIFY_TENANTS", false),
+		LegacyTLS:     e.flag("GSMAUTH_SQLSERVER_LEGACY_TLS", false),
+	}
+	var err error
+	if url := strings.TrimSpace(string(e.secret("DB_MASTER_URL"))); url == "" {
+		e.fail("DB_MASTER_URL", "is required: a SQL Server connection string, or a sqlserver://, postgres://, mysql:// or sqlite: URL")
+	} else if c.Registry, err = c.SQLServer.Parse(url); err != nil {
+		e.fail("DB_MASTER_URL", err.Error())
+	}
+	c.Database = tenant.Limits{
+		Timeout:              e.duration("GSMAUTH_DB_TIMEOUT", 5*time.Second, 50*time.Millisecond, 15*time.Second),
+		StaleLimit:           e.duration("GSMAUTH_REGISTRY_STALE_LIMIT", time.Hour, 0, 7*24*time.Hour),
+		PoolSize:             e.integer("GSMAUTH_DB_POOL_SIZE", 4, 1, 1000),
+		MaxServerConnections: e.integer("GSMAUTH_DB_MAX_SERVER_CONNECTIONS", 64, 1, 100_000),
+		MaxConnections:       e.integer("GSMAUTH_DB_MAX_CONNECTIONS", 256, 1, 100_000),
+	}
+	url := strings.TrimSpace(string(e.secret("GSMAUTH_STATE_URL")))
+	if c.StateIsDefault = url == ""; c.StateIsDefault {
+		url = "sqlite:" + state.DefaultPath
+	}
+	if c.State, err = state.ParseLocation(url); err != nil {
+		e.fail("GSMAUTH_STATE_URL", err.Error())
+	}
+}
+
+func (c *Config) readPasswords(e *environment) {
+	c.HashKernel = e.choice("GSMAUTH_HASH_KERNEL", "auto", "avx512", "avx2", "portable")
+	c.HashIterations = e.integer("GSMAUTH_HASH_ITERATIONS", password.DefaultIterations, 1, password.MaxIterations)
+	if c.HashIterations < password.DefaultIterations {
+		e.warn("GSMAUTH_HASH_ITERATIONS", "is below .NET's 100000: new hashes are weak, and failed logins of unknown users end sooner than others")
+	}
+	c.UpgradeHashes = e.flag("GSMAUTH_HASH_UPGRADE", true)
+	c.Policy.MinLength = e.integer("GSMAUTH_PASSWORD_MIN_LENGTH", password.DefaultMinLength, password.LowestMinLength, 128)
+}
+
+func (c *Config) readToken(e *environment) {
+	name := "JWT_SECRET"
+	if c.Token.Secret = e.secret(name); c.Token.Secret == "" {
+		if c.Token.Secret = e.secret("JwtSettings__SecretKey"); c.Token.Secret != "" {
+			name = "JwtSettings__SecretKey"
+		} else {
+			e.fail(name, "is required: the key, of 32 bytes or more, that the gateway checks tokens with")
+		}
+	}
+	checkKey(e, name, c.Token.Secret)
+	c.Token.Previous = e.secret("JWT_SECRET_PREVIOUS")
+	checkKey(e, "JWT_SECRET_PREVIOUS", c.Token.Previous)
+	c.Token.Issuer = e.text("JwtSettings__Issuer", "GSMAuth")
+	c.Token.Audience = e.text("JwtSettings__Audience", "GSMClients")
+}
+
+func checkKey(e *environment, name string, key identity.Secret) {
+	switch {
+	case key == "":
+	case len(key) < 32 || strings.TrimSpace(string(key)) == "":
+		e.fail(name, "must be 32 bytes or more; make one with: openssl rand -base64 48")
+	case strings.Contains(strings.ToLower(string(key)), "change-in-production"):
+		e.warn(name, "is the publicly known example, so ANYONE CAN FORGE A TOKEN: replace it here and in every service that checks tokens")
+	}
+}
+
+func (c *Config) readThrottle(e *environment) {
+	const day = 24 * time.Hour
+	c.Throttle = auth.Limits{
+		Failures:        e.integer("GSMAUTH_THROTTLE_FAILURES", 10, 1, 1_000_000),
+		Wait:            e.duration("GSMAUTH_THROTTLE_WAIT", time.Minute, time.Second, day),
+		AddressFailures: e.integer("GSMAUTH_THROTTLE_ADDRESS_FAILURES", 100, 1, 1_000_000),
+		AddressWindow:   e.duration("GSMAUTH_THROTTLE_ADDRESS_WINDOW", 15*time.Minute, time.Second, day),
+	}
+	c.Throttle.MaxWait = e.duration("GSMAUTH_THROTTLE_MAX_WAIT", max(15*time.Minute, c.Throttle.Wait), c.Throttle.Wait, day)
+}
+
+func (c *Config) readServer(e *environment) {
+	c.Development = strings.EqualFold(e.text("ASPNETCORE_ENVIRONMENT", "Production"), "Development")
+	c.readListeners(e)
+	c.readProxies(e)
+	if c.MetricsAddress = e.text("GSMAUTH_METRICS_ADDRESS", ""); c.MetricsAddress != "" {
+		if _, port, err := net.SplitHostPort(c.MetricsAddress); err != nil || !validPort(port) {
+			e.fail("GSMAUTH_METRICS_ADDRESS", "must be HOST:PORT, such as 127.0.0.1:9464")
+		}
+	}
+	c.ShutdownDelay = e.duration("GSMAUTH_SHUTDOWN_DELAY", time.Second, 0, time.Minute)
+	c.LoginPage = e.flag("GSMAUTH_LOGIN_PAGE", true)
+	c.LogRequests = e.flag("GSMAUTH_LOG_REQUESTS", true)
+	c.SecureCookies = e.flag("GSMAUTH_SECURE_COOKIES", false)
+}

@@ -1,0 +1,40 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+const maxSecretFile = 64 << 10
+
+// readSecretFile returns a file's one line. Windows tools add a byte-order mark, or
+// write UTF-16, and neither is part of the secret.
+func readSecretFile(path string) (string, error) {
+	file, err := os.Open(path)
+	var raw []byte
+	if err == nil {
+		defer file.Close()
+		raw, err = io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), maxSecretFile+1))
+	}
+	// The path is left out, in case the secret itself was put in its place.
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
+		err = failure.Err
+	}
+	text := strings.TrimRight(string(raw), "\r\n")
+	switch {
+	case err != nil:
+		return "", fmt.Errorf("the file cannot be read: %w", err)
+	case text == "":
+		return "", errors.New("the file is empty")
+	case len(raw) > maxSecretFile || strings.ContainsAny(text, "\r\n\x00"):
+		return "", errors.New("the file must hold one line of text: the value alone")
+	}
+	return text, nil
+}

@@ -1,0 +1,122 @@
+// Package demo makes and reopens the folder of invented tenants that gsmauth demo serves.
+package demo
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"gsmauth/internal/dsn"
+	"gsmauth/internal/identity"
+	"gsmauth/internal/password"
+	"gsmauth/internal/sqlstore"
+)
+
+// The folder's layout is a stored format.
+const (
+	registryFile = "registry.db"
+	stateFile    = "state.db"
+	secretFile   = "jwt-secret"
+	accountsFile = "accounts.json"
+)
+
+const timeout = 10 * time.Second
+
+// Folder is a demo's data.
+type Folder struct {
+	path     string
+	Accounts []Account // never empty
+}
+
+// Account is an invented user, with the password generated for it.
+type Account struct {
+	Company  string `json:"company"`
+	Database string `json:"database"`
+	Username string `json:"username"`
+	Password string `json:"password"`
+
+	// Works says that the password signs in now, and Note what else there is to know.
+	Works bool   `json:"-"`
+	Note  string `json:"-"`
+}
+
+// Open returns the demo in dir, making it first if dir is missing or empty.
+func Open(ctx context.Context, dir string, hasher *password.Hasher) (Folder, error) {
+	path, err := filepath.Abs(dir)
+	if err != nil {
+		return Folder{}, err
+	}
+	if entries, err := os.ReadDir(path); errors.Is(err, fs.ErrNotExist) || err == nil && len(entries) == 0 {
+		if err := create(ctx, path, hasher); err != nil {
+			return Folder{}, fmt.Errorf("making the demo in %s: %w", path, err)
+		}
+	}
+	f := Folder{path: path}
+	if err := f.read(ctx, hasher); err != nil {
+		return Folder{}, fmt.Errorf("%s is not a whole demo (move it away to start afresh): %w", path, err)
+	}
+	return f, nil
+}
+
+// Environ returns the settings that point a command at the folder.
+func (f Folder) Environ() []string {
+	return []string{
+		"DB_MASTER_URL=sqlite:" + filepath.Join(f.path, registryFile),
+		"JWT_SECRET_FILE=" + filepath.Join(f.path, secretFile),
+		"GSMAUTH_STATE_URL=sqlite:" + filepath.Join(f.path, stateFile),
+	}
+}
+
+func (f *Folder) read(ctx context.Context, hasher *password.Hasher) error {
+	if _, err := os.Stat(filepath.Join(f.path, registryFile)); err != nil {
+		return err
+	}
+	text, err := os.ReadFile(filepath.Join(f.path, accountsFile))
+	if err != nil {
+		return err
+	}
+	if json.Unmarshal(text, &f.Accounts) != nil || len(f.Accounts) == 0 {
+		return errors.New(accountsFile + " is not a list of accounts")
+	}
+	for i := range f.Accounts {
+		if err := f.Accounts[i].check(ctx, f.path, hasher); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// check finds out what has become of the account, which people are invited to play with.
+func (a *Account) check(ctx context.Context, dir string, hasher *password.Hasher) error {
+	users, err := sqlstore.OpenUsers(sqliteFile(dir, a.Database), timeout)
+	if err != nil {
+		return err
+	}
+	defer users.Close()
+	user, err := users.ByName(ctx, a.Username)
+	if err == nil {
+		_, err = hasher.Verify(ctx, a.Company, identity.Secret(a.Password), user.PasswordHash)
+	}
+	switch {
+	case errors.Is(err, identity.ErrNoUser), errors.Is(err, password.ErrMismatch), errors.Is(err, password.ErrUnusable):
+		a.Password, a.Note = "-", "changed since the demo was made"
+	case err != nil:
+		return err
+	case !user.Active:
+		a.Note = "inactive"
+	case user.MustChangePassword:
+		a.Works, a.Note = true, "must change the password"
+	default:
+		a.Works, a.Note = true, fmt.Sprint("profile ", user.Profile)
+	}
+	return nil
+}
+
+func sqliteFile(dir, name string) dsn.Target {
+	return dsn.Target{Engine: dsn.SQLite, Database: filepath.Join(dir, name)}
+}

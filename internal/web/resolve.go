@@ -1,0 +1,38 @@
+package web
+
+import (
+	"net/http"
+
+	"gsmauth/internal/web/visit"
+)
+
+type tenantDTO struct {
+	TenantExists bool    `json:"tenantExists"`
+	JSONStyles   *string `json:"jsonStyles"`
+}
+
+// resolveReply has the tenant twice: the web client reads it under data, and the
+// platform's documentation shows it at the top.
+type resolveReply struct {
+	envelope[tenantDTO]
+	tenantDTO
+}
+
+func (h *handler) resolve(v *visit.Visit) {
+	fields, err := readFields(v, "IDCompany")
+	if err != nil {
+		refuse(v, err)
+		return
+	}
+	styles, err := h.Tenants.Styles(v.Request.Context(), fields[0])
+	if err == nil {
+		tenant := tenantDTO{true, styles}
+		send(v, http.StatusOK, encode(resolveReply{success("Tenant is valid.", &tenant), tenant}))
+		return
+	}
+	if p := describe(v, err); p.status == http.StatusNotFound {
+		send(v, p.status, encode(resolveReply{envelope: failure[tenantDTO](v, p)}))
+		return
+	}
+	refuse(v, err)
+}

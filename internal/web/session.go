@@ -1,0 +1,104 @@
+package web
+
+import (
+	"cmp"
+	"net/http"
+	"time"
+
+	"gsmauth/internal/auth"
+	"gsmauth/internal/identity"
+	"gsmauth/internal/web/visit"
+)
+
+type loginDTO struct {
+	Token        string  `json:"token"`
+	ExpiresAtUTC string  `json:"expiresAtUtc"`
+	User         userDTO `json:"user"`
+}
+
+type userDTO struct {
+	IDUser                 string  `json:"idUser"`
+	Username               string  `json:"username"`
+	FullName               *string `json:"fullName"`
+	Email                  *string `json:"email"`
+	IDProfile              int32   `json:"idProfile"`
+	PasswordChangeRequired bool    `json:"passwordChangeRequired"`
+	Location               *string `json:"location"`
+	Department             *string `json:"department"`
+}
+
+func toUserDTO(u identity.User) userDTO {
+	return userDTO{u.ID, u.Username, u.FullName, u.Email, u.Profile, u.MustChangePassword, u.Location, u.Department}
+}
+
+func (h *handler) login(v *visit.Visit) {
+	fields, err := readFields(v, "IDCompany", "User", "Password")
+	if err != nil {
+		refuse(v, err)
+		return
+	}
+	password, err := asPassword("Password", fields[2])
+	if err != nil {
+		refuse(v, err)
+		return
+	}
+	session, err := h.Auth.Login(v.Request.Context(), v.Caller(), auth.Credentials{Company: fields[0], Username: fields[1], Password: password})
+	sendSession(v, "Login successful.", session, err)
+}
+
+// changePassword asks for the token before it looks at the body, as an authorised route does.
+func (h *handler) changePassword(v *visit.Visit) {
+	var fields []string
+	_, err := h.Auth.Verify(v.Request.Context(), v.Token())
+	if err == nil {
+		fields, err = readFields(v, "oldPassword", "newPassword")
+	}
+	if err != nil {
+		refuse(v, err)
+		return
+	}
+	old, oldErr := asPassword("oldPassword", fields[0])
+	next, nextErr := asPassword("newPassword", fields[1])
+	if err := cmp.Or(oldErr, nextErr); err != nil {
+		refuse(v, err)
+		return
+	}
+	session, err := h.Auth.ChangePassword(v.Request.Context(), v.Caller(), v.Token(), old, next)
+	sendSession(v, "Password changed.", session, err)
+}
+
+func sendSession(v *visit.Visit, message string, s auth.Session, err error) {
+	if err != nil {
+		refuse(v, err)
+		return
+	}
+	v.StartSession(s)
+	send(v, http.StatusOK, encode(success(message, &loginDTO{string(s.Token), s.ExpiresAt.Format(time.RFC3339), toUserDTO(s.User)})))
+}
+
+// logout clears the cookie whatever happens: the web client ignores the reply.
+func (h *handler) logout(v *visit.Visit) {
+	err := h.Auth.Logout(v.Request.Context(), v.Caller(), v.Tokens()...)
+	if err == nil || v.SentTokenCookie() {
+		v.EndSession()
+	}
+	if err != nil {
+		refuse(v, err)
+		return
+	}
+	send(v, http.StatusOK, encode(success[none]("Logged out successfully.", nil)))
+}
+
+type meDTO struct {
+	userDTO
+	CompanyID string `json:"companyId"`
+}
+
+func (h *handler) me(v *visit.Visit) {
+	p, err := h.Auth.Verify(v.Request.Context(), v.Token())
+	if err != nil {
+		refuse(v, err)
+		return
+	}
+	send(v, http.StatusOK, encode(success("Token is valid.", &meDTO{toUserDTO(p.User), p.CompanyID})))
+}

@@ -1,0 +1,43 @@
+package visit
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strconv"
+	"time"
+
+	"gsmauth/internal/identity"
+	"gsmauth/internal/password"
+)
+
+// statusClientGone is nginx's number for a request whose client left. Only the log sees it.
+const statusClientGone = 499
+
+// Fail records err for the log and returns the status that stands for it, with the
+// seconds that it has put in Retry-After, if any. The caller writes the reply.
+func (v *Visit) Fail(err error) (status, retryAfter int) {
+	v.Cause = err
+	var throttled *identity.ThrottledError
+	var policy *password.PolicyError
+	switch {
+	case errors.Is(err, identity.ErrToken), errors.Is(err, identity.ErrCredentials), errors.Is(err, identity.ErrInactive):
+		return http.StatusUnauthorized, 0
+	case errors.Is(err, identity.ErrNoTenant):
+		return http.StatusNotFound, 0
+	case errors.As(err, &policy):
+		return http.StatusBadRequest, 0
+	case errors.Is(err, identity.ErrConflict):
+		return http.StatusConflict, 0
+	case errors.Is(err, context.Canceled):
+		return statusClientGone, 0
+	case errors.As(err, &throttled):
+		status, retryAfter = http.StatusTooManyRequests, int((throttled.Wait+time.Second-1)/time.Second)
+	case errors.Is(err, identity.ErrUnavailable):
+		status, retryAfter = http.StatusServiceUnavailable, 2
+	default:
+		return http.StatusInternalServerError, 0
+	}
+	v.Header().Set("Retry-After", strconv.Itoa(retryAfter))
+	return status, retryAfter
+}
