@@ -84,15 +84,19 @@ type query struct {
 	args    []any
 }
 
-// arg adds a parameter and returns its placeholder.
+// arg adds a parameter and returns its placeholder. NULLs go with a type, which TDS needs.
 func (q *query) arg(value any) string {
 	switch v := value.(type) {
 	case bool:
 		value = q.dialect.flag(v)
 	case identity.Secret:
 		value = sql.NullString{String: string(v), Valid: v != ""}
+	case *string:
+		if v == nil {
+			value = sql.NullString{}
+		}
 	case time.Time:
-		if value = nil; !v.IsZero() {
+		if value = (sql.NullTime{}); !v.IsZero() {
 			value = q.dialect.instant(v.UTC().Truncate(time.Microsecond))
 		}
 	}

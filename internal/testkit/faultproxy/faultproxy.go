@@ -1,0 +1,157 @@
+// Package faultproxy stands between a client and a server on loopback, and breaks the link on demand.
+package faultproxy
+
+import (
+	"io"
+	"net"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"gsmauth/internal/testkit"
+)
+
+// Proxy starts out passing everything.
+type Proxy struct {
+	// Address is where clients connect.
+	Address string
+	// Accepted counts connections, and Sent the writes that clients made on them.
+	Accepted, Sent atomic.Int64
+
+	t        testing.TB
+	upstream string
+
+	mu       sync.Mutex
+	listener net.Listener // nil while refusing
+	silent   bool
+	links    map[*link]struct{}
+}
+
+type link struct {
+	client net.Conn
+	dead   atomic.Bool // what is sent either way is lost
+}
+
+// New returns a proxy to upstream that lasts until the test ends.
+func New(t testing.TB, upstream string) *Proxy {
+	p := &Proxy{Address: "127.0.0.1:0", t: t, upstream: upstream, links: map[*link]struct{}{}}
+	p.Heal()
+	t.Cleanup(p.Refuse)
+	return p
+}
+
+// Heal passes new connections again. Those that were silenced stay so.
+func (p *Proxy) Heal() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.silent = false
+	p.listen()
+}
+
+// Silence makes every connection, open or new, swallow what it is sent and never answer.
+func (p *Proxy) Silence() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.silent = true
+	p.listen()
+	for l := range p.links {
+		l.dead.Store(true)
+	}
+}
+
+// Cut closes the open connections, as a restart does.
+func (p *Proxy) Cut() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for l := range p.links {
+		_ = l.client.Close()
+	}
+}
+
+// Refuse cuts the open connections and refuses new ones.
+func (p *Proxy) Refuse() {
+	p.mu.Lock()
+	if p.listener != nil {
+		_ = p.listener.Close()
+		p.listener = nil
+	}
+	p.mu.Unlock()
+	p.Cut()
+}
+
+// Open counts the connections that neither side has closed.
+func (p *Proxy) Open() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return len(p.links)
+}
+
+func (p *Proxy) listen() {
+	if p.listener != nil {
+		return
+	}
+	testkit.Eventually(p.t, "the proxy's port is free", func() bool { // an outgoing connection may have borrowed it
+		var err error
+		p.listener, err = net.Listen("tcp", p.Address)
+		return err == nil
+	})
+	if address := p.listener.Addr().String(); address != p.Address {
+		p.Address = address
+	}
+	go func(listener net.Listener) {
+		for {
+			client, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			p.Accepted.Add(1)
+			go p.relay(&link{client: client})
+		}
+	}(p.listener)
+}
+
+func (p *Proxy) relay(l *link) {
+	defer l.client.Close()
+	p.mu.Lock()
+	refusing := p.listener == nil
+	l.dead.Store(p.silent)
+	p.links[l] = struct{}{}
+	p.mu.Unlock()
+	defer func() {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		delete(p.links, l)
+	}()
+	if refusing {
+		return
+	}
+	toServer := io.Discard
+	if !l.dead.Load() {
+		server, err := net.Dial("tcp", p.upstream)
+		if err != nil {
+			return
+		}
+		defer server.Close()
+		toServer = server
+		go func() {
+			if l.pump(l.client, server, new(atomic.Int64)); !l.dead.Load() {
+				_ = l.client.Close()
+			}
+		}()
+	}
+	l.pump(toServer, l.client, &p.Sent)
+}
+
+func (l *link) pump(to io.Writer, from io.Reader, writes *atomic.Int64) {
+	buffer := make([]byte, 16<<10)
+	for {
+		n, err := from.Read(buffer)
+		if n > 0 && !l.dead.Load() {
+			writes.Add(1)
+			_, _ = to.Write(buffer[:n])
+		}
+		if err != nil {
+			return
+		}
+	}
+}

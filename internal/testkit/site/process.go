@@ -1,0 +1,48 @@
+package site
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"syscall"
+	"testing"
+
+	"gsmauth/internal/testkit"
+)
+
+// Build compiles gsmauth as it is released, and returns its path.
+func Build(t testing.TB) string {
+	t.Helper()
+	if runtime.GOOS == "windows" {
+		testkit.Skip(t, "signals", "this is Windows")
+	}
+	binary := filepath.Join(t.TempDir(), "gsmauth")
+	build := exec.Command("go", "build", "-ldflags=-s -w", "-o", binary, "./cmd/gsmauth")
+	build.Dir, build.Env = testkit.Path("."), append(os.Environ(), "CGO_ENABLED=0")
+	if output, err := build.CombinedOutput(); err != nil {
+		t.Fatalf("go build: %v\n%s", err, output)
+	}
+	return binary
+}
+
+// Process is a Server in a process of its own, for signals and for measuring. Stop sends SIGTERM.
+type Process struct {
+	*Server
+	*os.Process
+}
+
+// Spawn is Serve with a binary from Build.
+func (s *Site) Spawn(binary string, environ ...string) Process {
+	s.t.Helper()
+	log, status := &Output{}, make(chan int, 1)
+	cmd := exec.Command(binary, "serve")
+	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = s.t.TempDir(), slices.Concat(s.Environ, environ), log, log
+	testkit.Must(s.t, cmd.Start())
+	go func() {
+		_ = cmd.Wait()
+		status <- cmd.ProcessState.ExitCode()
+	}()
+	return Process{s.await(log, status, func() { _ = cmd.Process.Signal(syscall.SIGTERM) }), cmd.Process}
+}
