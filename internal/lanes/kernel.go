@@ -68,11 +68,13 @@ func (k kernel) slice(scratch *state, jobs []*job) (iterations int64) {
 	step := sliceIterations
 	for _, j := range jobs {
 		j.prepare()
-		n := min(j.left, sliceIterations)
-		if j.chain.prf == SHA512 && n > 0 {
-			together, chains, step = append(together, j), append(chains, j.chain), min(step, n)
+		if j.chain.prf == SHA512 && j.left > 0 {
+			together, chains, step = append(together, j), append(chains, j.chain), min(step, j.left)
 			continue
 		}
+		// The cheaper PRFs take longer steps, or on a busy worker they would
+		// fall behind a SHA-512 hash of as many iterations, and stand out.
+		n := min(j.left, 2*sliceIterations)
 		j.chain.advance(n)
 		j.advanced(n)
 		iterations += int64(n)

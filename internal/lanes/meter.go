@@ -2,7 +2,7 @@ package lanes
 
 import "time"
 
-// meterWindow is long enough that one stall of a thread does not empty the queue.
+// meterWindow is how long each worker is watched for one measurement of speed.
 const meterWindow = 500 * time.Millisecond
 
 // meter turns the time that requests may wait into an amount of work, from the
@@ -46,6 +46,8 @@ func (m *meter) record(iterations int64, d time.Duration) {
 	}
 }
 
+// set lowers the budget by half at most, so that one stall of the whole process
+// does not get a short queue refused.
 func (m *meter) set(iterations int64, d time.Duration) {
-	m.budget = int64(m.allowance * float64(iterations) / d.Seconds())
+	m.budget = max(m.budget/2, int64(m.allowance*float64(iterations)/d.Seconds()))
 }

@@ -143,14 +143,19 @@ func TestBallastCreditsTheTimeOfOtherPRFs(t *testing.T) {
 
 func TestMeterFollowsMeasuredSpeed(t *testing.T) {
 	m := newMeter(portable(), 2, 2*time.Second)
-	first := m.budget
-	m.record(1_000_000, meterWindow)
-	if first <= 0 || m.budget != first {
-		t.Errorf("the budget went from %d to %d in half a window", first, m.budget)
-	}
-	m.record(0, meterWindow)
-	if m.budget != 4_000_000 {
-		t.Errorf("two workers at a million a second for two seconds: budget %d", m.budget)
+	m.budget = 1
+	for _, step := range []struct {
+		iterations int64
+		took       time.Duration
+		want       int64
+	}{
+		{1_000_000, meterWindow, 1}, // half a window
+		{0, meterWindow, 4_000_000}, // two workers, a million a second, two seconds
+		{512, time.Minute, 2_000_000},
+	} {
+		if m.record(step.iterations, step.took); m.budget != step.want {
+			t.Errorf("after %+v the budget is %d", step, m.budget)
+		}
 	}
 }
 

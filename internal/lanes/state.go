@@ -6,7 +6,8 @@ import "encoding/binary"
 type rows [8][maxWidth]uint64
 
 // state is the memory that the assembly works in. The generator lays it out
-// again, so the two must change together.
+// again, so the two must change together. At 3 KiB the allocator aligns its rows
+// to cache lines, which matters only for speed.
 type state struct {
 	inner, outer rows    // chaining values after HMAC's padded keys
 	message, sum rows    // U and T

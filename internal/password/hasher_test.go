@@ -137,8 +137,8 @@ func TestUpgradeNeverWeakens(t *testing.T) {
 // With a policy that takes many minutes, only a Verify that skips the work returns.
 func TestEveryFailureDoesThePolicysWork(t *testing.T) {
 	for _, c := range failures {
-		if fips140.Enabled() && c.stored != blankHash(lanes.SHA256, 10_000, 16, 32) {
-			continue // a stand-in for an unusable hash could not be stopped
+		if _, err := parse(c.stored); err != nil && fips140.Enabled() {
+			continue // its stand-in is a whole hash of the policy, which FIPS mode cannot stop
 		}
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
