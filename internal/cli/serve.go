@@ -21,6 +21,7 @@ import (
 	"gsmauth/internal/tenant"
 	"gsmauth/internal/token"
 	"gsmauth/internal/web"
+	"gsmauth/internal/web/signin"
 	"gsmauth/internal/web/visit"
 )
 
@@ -101,6 +102,9 @@ func serve(ctx context.Context, cfg config.Config, stderr io.Writer, started fun
 		log.Info("serving metrics", "url", url+"/metrics")
 	}
 	face.Auth = auth.New(rules)
+	if cfg.LoginPage {
+		face.Page = signin.Page{Auth: face.Auth, Tenants: tenants, MinLength: cfg.Policy.MinLength}.Serve
+	}
 
 	var upkeep sync.WaitGroup
 	defer upkeep.Wait()

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
@@ -10,6 +11,7 @@ import (
 
 	"gsmauth/internal/auth"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/web/signin"
 	"gsmauth/internal/web/visit"
 )
 
@@ -33,6 +35,9 @@ func (h *handler) verify(v *visit.Visit) {
 		err = meets(p, v.Request.URL.RawQuery)
 	}
 	if err != nil {
+		if h.Page != nil && (errors.Is(err, identity.ErrToken) || errors.Is(err, errMustChange)) {
+			signin.Offer(v.Header(), v.Request.Header)
+		}
 		refuse(v, err)
 		return
 	}

@@ -1,0 +1,95 @@
+package signin
+
+import (
+	"cmp"
+
+	"golang.org/x/text/language"
+)
+
+// messages is every text of the page in one language.
+type messages struct {
+	Code, Language, Welcome, DefaultTagline string
+
+	SignIn, AskCompany, Company, CompanyHint, Continue, AskCredentials, Username, Password, OtherCompany string
+
+	SignedIn, SignOut, SignedOut, OneMoment, DidNotWork, StartAgain string
+
+	ChangePassword, ChooseNew, MustChange, EndsOthers, Current, New, NewHint, Repeat, Save, Cancel, Changed string
+
+	Error, Reference, NoPage, BadForm, CrossSite, Blank, NoCompany, WrongPassword, WrongCurrent, Inactive string
+	Expired, Conflict, WaitMinute, WaitMinutes, Unavailable, Unexpected, NotRevoked                       string
+	Mismatch, TooShort, TooLong, Common, Repetitive, NameBased, Unchanged                                 string
+}
+
+var languages = map[string]*messages{"en": &english, "es": &spanish}
+
+// language is the visitor's choice, then the browser's, then the tenant's.
+func (x *exchange) language() *messages {
+	const longest = 512
+	var browser *messages
+	header := x.Request.Header.Get("Accept-Language")
+	wanted, _, _ := language.ParseAcceptLanguage(header[:min(len(header), longest)]) // best first; none if malformed
+	for _, tag := range wanted {
+		base, _, _ := tag.Raw()
+		browser = cmp.Or(browser, languages[base.String()])
+	}
+	return cmp.Or(languages[x.Request.Form.Get("lang")], languages[x.remembered(languageCookie)], browser, languages[x.theme.Locale], &english)
+}
+
+var english = messages{
+	Code: "en", Language: "Language", Welcome: "Welcome", DefaultTagline: "Good to see you.",
+
+	SignIn:         "Sign in",
+	AskCompany:     "First, tell us which company you are with.",
+	Company:        "Company ID",
+	CompanyHint:    "Your administrator can tell you what it is.",
+	Continue:       "Continue",
+	AskCredentials: "Use your account at %s.",
+	Username:       "Username",
+	Password:       "Password",
+	OtherCompany:   "Use another company",
+
+	SignedIn:   "You are signed in",
+	SignOut:    "Sign out",
+	SignedOut:  "You have signed out.",
+	OneMoment:  "One moment",
+	DidNotWork: "That did not work",
+	StartAgain: "Try again",
+
+	ChangePassword: "Change password",
+	ChooseNew:      "Choose a new password",
+	MustChange:     "You need a new password before you can go on.",
+	EndsOthers:     "This signs you out everywhere else.",
+	Current:        "Current password",
+	New:            "New password",
+	NewHint:        "At least %d characters. A few unrelated words work well.",
+	Repeat:         "Repeat the new password",
+	Save:           "Save password",
+	Cancel:         "Cancel",
+	Changed:        "Your password has been changed.",
+
+	Error:         "Error",
+	Reference:     "Reference",
+	NoPage:        "There is no such page.",
+	BadForm:       "The request could not be read.",
+	CrossSite:     "The form was sent from another site, so it was refused.",
+	Blank:         "Fill in every field.",
+	NoCompany:     "We could not find that company. Check the ID.",
+	WrongPassword: "The username or password is not right.",
+	WrongCurrent:  "The current password is not right.",
+	Inactive:      "This account is disabled. Contact your administrator.",
+	Expired:       "Your session has ended. Sign in again.",
+	Conflict:      "The password was just changed somewhere else. Sign in again.",
+	WaitMinute:    "Too many failed attempts. Try again in a minute.",
+	WaitMinutes:   "Too many failed attempts. Try again in %d minutes.",
+	Unavailable:   "The service is unavailable right now. Try again shortly.",
+	Unexpected:    "Something went wrong on our side. Try again.",
+	NotRevoked:    "This browser is signed out, but the service could not end the session. It will expire by itself.",
+	Mismatch:      "The two new passwords are not the same.",
+	TooShort:      "That password is too short. Use at least %d characters.",
+	TooLong:       "That password is too long.",
+	Common:        "That password is too close to a common one. Try a few unrelated words.",
+	Repetitive:    "That password is mostly repeats or sequences. Try a few unrelated words.",
+	NameBased:     "That password is too close to your name or the company's. Try a few unrelated words.",
+	Unchanged:     "The new password must differ from the current one.",
+}

@@ -1,0 +1,80 @@
+package signin
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+
+	"gsmauth/internal/identity"
+	"gsmauth/internal/password"
+)
+
+// problem is a failure in the visitor's words.
+type problem struct {
+	Text string
+	// Field names the input to correct, if there is one.
+	Field string
+	// Reference finds the log's line, for a failure that is not the visitor's.
+	Reference string
+}
+
+// explain returns the status and the words for err. None of err's own text is shown.
+func (x *exchange) explain(t *messages, on screen, err error) (int, problem) {
+	status, wait := x.Fail(err)
+	if refusal, ok := errors.AsType[*password.PolicyError](err); ok {
+		return status, problem{Text: t.refusal(refusal), Field: "new_password"}
+	}
+	wrong := t.WrongPassword
+	if on == passwordScreen {
+		wrong = t.WrongCurrent
+	}
+	for _, known := range []struct {
+		err         error
+		status      int
+		text, field string
+	}{
+		{errNoPage, http.StatusNotFound, t.NoPage, ""},
+		{errMethod, http.StatusMethodNotAllowed, t.BadForm, ""},
+		{errCrossSite, http.StatusForbidden, t.CrossSite, ""},
+		{errForm, http.StatusBadRequest, t.BadForm, ""},
+		{errTooLarge, http.StatusRequestEntityTooLarge, t.BadForm, ""},
+		{errBlank, http.StatusBadRequest, t.Blank, ""},
+		{errTooLong, http.StatusBadRequest, t.TooLong, ""},
+		{errMismatch, http.StatusBadRequest, t.Mismatch, "new_password"},
+		{errNotRevoked, status, t.NotRevoked, ""},
+		{identity.ErrNoTenant, status, t.NoCompany, "company"},
+		{identity.ErrToken, status, t.Expired, ""},
+		{identity.ErrCredentials, status, wrong, "password"},
+		{identity.ErrInactive, status, t.Inactive, ""},
+		{identity.ErrConflict, status, t.Conflict, ""},
+	} {
+		if errors.Is(err, known.err) {
+			return known.status, problem{Text: known.text, Field: known.field}
+		}
+	}
+	switch {
+	case status == http.StatusTooManyRequests && wait <= 60:
+		return status, problem{Text: t.WaitMinute}
+	case status == http.StatusTooManyRequests:
+		return status, problem{Text: fmt.Sprintf(t.WaitMinutes, (wait+59)/60)}
+	case status == http.StatusServiceUnavailable:
+		return status, problem{Text: t.Unavailable, Reference: x.TraceID}
+	}
+	return status, problem{Text: t.Unexpected, Reference: x.TraceID}
+}
+
+func (t *messages) refusal(e *password.PolicyError) string {
+	switch e.Reason {
+	case password.TooShort:
+		return fmt.Sprintf(t.TooShort, e.MinLength)
+	case password.TooLong:
+		return t.TooLong
+	case password.Repetitive:
+		return t.Repetitive
+	case password.NameBased:
+		return t.NameBased
+	case password.Unchanged:
+		return t.Unchanged
+	}
+	return t.Common
+}

@@ -1,0 +1,159 @@
+package signin
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/rand"
+	_ "embed"
+	"html/template"
+	"net/http"
+	"strings"
+	"unicode"
+
+	"gsmauth/internal/identity"
+)
+
+var (
+	//go:embed page.html
+	markup string
+	//go:embed page.css
+	styleSheet string
+
+	layout = template.Must(template.New("page").Funcs(template.FuncMap{"initials": initials}).Parse(markup))
+)
+
+type screen string
+
+const (
+	companyScreen  screen = "company"
+	signInScreen   screen = "sign-in"
+	passwordScreen screen = "password"
+	accountScreen  screen = "account"
+	waitScreen     screen = "wait"
+	problemScreen  screen = "problem"
+)
+
+// The values of the query's "done", by which a redirect tells what has just happened.
+const (
+	signedOut = "signed-out"
+	changed   = "changed"
+)
+
+// view is what a handler says about its screen.
+type view struct {
+	Screen     screen
+	User       identity.User
+	Account    string
+	AskCurrent bool
+	// Next is where a screen without a form leads. The default is the first screen.
+	Next string
+}
+
+// document is all that the template sees.
+type document struct {
+	view
+	T                         *messages
+	Nonce                     string
+	CSS                       template.CSS
+	Name, Initials, Tagline   string
+	Logo                      template.URL
+	Company, ReturnTo, Notice string
+	Problem                   problem
+	MinLength                 int
+
+	Links struct{ Home, Password, SignOut, OtherCompany, English, Spanish string }
+}
+
+// render writes a screen, with cause as its message and status unless that is nil.
+func (x *exchange) render(v view, cause error) {
+	t := x.language()
+	v.Next = cmp.Or(v.Next, x.link(homePath))
+	d := document{
+		view: v, T: t, Nonce: rand.Text(), Company: x.company, ReturnTo: x.returnTo,
+		Name: x.theme.Name, Initials: cmp.Or(x.theme.Initials, initials(x.theme.Name)),
+		Tagline:   cmp.Or(x.theme.Tagline[t.Code], x.theme.Tagline[x.theme.Locale]),
+		MinLength: x.MinLength,
+		// The theme package vouches for these two.
+		CSS: template.CSS(x.theme.CSS() + styleSheet), Logo: template.URL(x.theme.Logo),
+	}
+	here := homePath
+	if v.Screen == passwordScreen {
+		here = passwordPath
+	}
+	var same []string
+	if v.Screen == companyScreen {
+		same = []string{"company", ""} // or else the remembered one would come back
+	}
+	d.Links.Home, d.Links.Password, d.Links.SignOut = x.link(homePath), x.link(passwordPath), x.link(signOutPath)
+	d.Links.OtherCompany = x.link(homePath, "company", "")
+	d.Links.English, d.Links.Spanish = x.link(here, append(same, "lang", "en")...), x.link(here, append(same, "lang", "es")...)
+
+	status := http.StatusOK
+	switch done := x.Request.Form.Get("done"); {
+	case cause != nil:
+		status, d.Problem = x.explain(t, v.Screen, cause)
+	case done == signedOut && x.Token() == "":
+		d.Notice = t.SignedOut
+	case done == changed && v.Screen == accountScreen:
+		d.Notice = t.Changed
+	}
+	var body bytes.Buffer
+	if err := layout.Execute(&body, d); err != nil {
+		panic(err) // the template and its data are both this package's own
+	}
+	x.protect(d.Nonce)
+	x.Header().Set("Content-Type", "text/html; charset=utf-8")
+	x.Header().Set("Content-Language", t.Code)
+	x.WriteHeader(status)
+	_, _ = x.Write(body.Bytes())
+}
+
+func (x *exchange) protect(nonce string) {
+	images := "data:" // for the empty icon, which saves a request
+	if source := x.theme.LogoSource; source != "" && source != images {
+		images += " " + source
+	}
+	header := x.Header()
+	header.Set("Content-Security-Policy", "default-src 'none'; style-src 'nonce-"+nonce+"'; img-src "+images+
+		"; form-action 'self'; base-uri 'none'; frame-ancestors 'none'")
+	header.Set("X-Frame-Options", "DENY")
+	// With no-referrer a form's Origin would be null, and over plain HTTP nothing else
+	// tells a post of ours from another site's.
+	header.Set("Referrer-Policy", "same-origin")
+}
+
+// initials returns the first letters of the first two words of name.
+func initials(name string) string {
+	var letters []rune
+	for word := range strings.FieldsSeq(name) {
+		if first := []rune(word)[0]; len(letters) < 2 && (unicode.IsLetter(first) || unicode.IsDigit(first)) {
+			letters = append(letters, unicode.ToUpper(first))
+		}
+	}
+	return string(letters)
+}
+
+// Person is how the screen's user is addressed.
+func (v view) Person() string {
+	if v.User.FullName == nil {
+		return v.User.Username
+	}
+	return cmp.Or(strings.TrimSpace(*v.User.FullName), v.User.Username)
+}
+
+// Heading is the screen's title.
+func (d document) Heading() string {
+	switch {
+	case d.Screen == passwordScreen && d.User.MustChangePassword:
+		return d.T.ChooseNew
+	case d.Screen == passwordScreen:
+		return d.T.ChangePassword
+	case d.Screen == accountScreen:
+		return d.T.SignedIn
+	case d.Screen == waitScreen:
+		return d.T.OneMoment
+	case d.Screen == problemScreen:
+		return d.T.DidNotWork
+	}
+	return d.T.SignIn
+}

@@ -1,0 +1,129 @@
+package signin
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"strings"
+
+	"gsmauth/internal/auth"
+	"gsmauth/internal/identity"
+)
+
+// home shows a signed-in visitor their account, and anyone else a form. It never goes
+// on to the return address by itself: that could loop with a proxy, and would let any
+// site's link act with a cookie that is meant to be withheld from it.
+func (x *exchange) home() {
+	if x.cookiesWithheld() {
+		x.askAgain()
+		return
+	}
+	who, err := x.Auth.Verify(x.ctx, x.Token())
+	switch {
+	case errors.Is(err, identity.ErrToken):
+		x.signInForm("", nil)
+	case err != nil:
+		x.signInForm("", err)
+	case x.Request.Form.Has("company") && identity.Fold(x.company) != identity.Fold(who.CompanyID):
+		x.signInForm("", nil)
+	case who.User.MustChangePassword:
+		x.redirect(x.link(passwordPath))
+	default:
+		err := x.brand(who.CompanyID)
+		x.render(view{Screen: accountScreen, User: who.User}, err)
+	}
+}
+
+// cookiesWithheld says whether the visitor may have a token that the browser kept back
+// because they came from another site. Over plain HTTP browsers do not say where a
+// visit came from, and the sign is that the session's mark arrived without its token.
+func (x *exchange) cookiesWithheld() bool {
+	if x.Token() != "" || x.Request.Form.Has("again") {
+		return false
+	}
+	site := x.Request.Header.Get("Sec-Fetch-Site")
+	return site == "cross-site" || site == "" && x.Cookie(sessionMark) != ""
+}
+
+// askAgain has the browser repeat the request from this site. A redirect would not do:
+// it counts as part of the other site's link.
+func (x *exchange) askAgain() {
+	again := x.link(homePath, "again", "1")
+	if company := cmp.Or(x.company, x.remembered(companyCookie)); company != "" {
+		_ = x.brand(company) // the next request reports any failure
+	}
+	x.Header().Set("Refresh", "0; url="+again)
+	x.render(view{Screen: waitScreen, Next: again}, nil)
+}
+
+// signInForm asks for the company, unless that is known, and then for the credentials.
+func (x *exchange) signInForm(username string, cause error) {
+	company, asked := x.company, x.company != "" || x.Request.Form.Has("company")
+	if !asked {
+		company = x.remembered(companyCookie)
+	}
+	if company == "" {
+		x.render(view{Screen: companyScreen}, cause)
+		return
+	}
+	err := x.brand(company)
+	switch {
+	case err == nil:
+		x.remember(companyCookie, x.company)
+	case errors.Is(err, identity.ErrNoTenant) && asked:
+		x.render(view{Screen: companyScreen}, err)
+		return
+	case errors.Is(err, identity.ErrNoTenant):
+		x.company = ""
+		x.ClearCookie(companyCookie, homePath)
+		x.render(view{Screen: companyScreen}, cause)
+		return
+	}
+	x.render(view{Screen: signInScreen, User: identity.User{Username: username}}, cmp.Or(cause, err))
+}
+
+func (x *exchange) signIn() {
+	username := x.Request.PostForm.Get("username")
+	password, err := x.secret("password")
+	if x.company == "" || strings.TrimSpace(username) == "" {
+		err = errBlank
+	}
+	if err != nil {
+		x.signInForm(username, err)
+		return
+	}
+	session, ticket, err := x.Auth.LoginOrTicket(x.ctx, x.Caller(), auth.Credentials{Company: x.company, Username: username, Password: password})
+	switch {
+	case err != nil:
+		x.signInForm(username, err)
+	case ticket != "":
+		x.SetCookie(http.Cookie{Name: ticketCookie, Value: string(ticket), Path: homePath, MaxAge: int(auth.TicketLifetime.Seconds())})
+		x.redirect(x.link(passwordPath))
+	default:
+		x.start(session, homePath)
+	}
+}
+
+// start hands over a session, and goes to the return address or else to fallback.
+func (x *exchange) start(session auth.Session, fallback string) {
+	x.StartSession(session)
+	x.SetCookie(http.Cookie{Name: sessionMark, Value: "1", Path: homePath, Expires: session.ExpiresAt, SameSite: http.SameSiteLaxMode})
+	x.ClearCookie(ticketCookie, homePath)
+	x.remember(companyCookie, session.CompanyID)
+	x.redirect(cmp.Or(x.returnTo, fallback))
+}
+
+var errNotRevoked = errors.New("the token was not revoked")
+
+// signOut takes the cookies away whatever happens, and says so if the token lives on.
+func (x *exchange) signOut() {
+	err := x.Auth.Logout(x.ctx, x.Caller(), x.Tokens()...)
+	x.EndSession()
+	x.ClearCookie(sessionMark, homePath)
+	x.ClearCookie(ticketCookie, homePath)
+	if err != nil && !errors.Is(err, identity.ErrToken) {
+		x.signInForm("", errors.Join(errNotRevoked, err))
+		return
+	}
+	x.redirect(x.link(homePath, "done", signedOut))
+}

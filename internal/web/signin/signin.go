@@ -1,0 +1,186 @@
+// Package signin is the sign-in page at /login: plain forms, rendered on the server in a
+// tenant's colours, over the same rules as the JSON API.
+package signin
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"strings"
+	"unicode/utf8"
+
+	"gsmauth/internal/auth"
+	"gsmauth/internal/identity"
+	"gsmauth/internal/theme"
+	"gsmauth/internal/web/visit"
+)
+
+// Tenants answers for the registry. Both methods fail with identity.ErrNoTenant for a
+// company that is unknown or inactive.
+type Tenants interface {
+	// Find returns the registry's spelling of company.
+	Find(ctx context.Context, company string) (string, error)
+	Styles(ctx context.Context, company string) (*string, error)
+}
+
+// Page serves /login and what is under it.
+type Page struct {
+	Auth    *auth.Service
+	Tenants Tenants
+	// MinLength is that of Auth's password policy. The page only announces it.
+	MinLength int
+}
+
+const (
+	homePath     = "/login"
+	passwordPath = "/login/password"
+	signOutPath  = "/login/sign-out"
+
+	companyCookie  = "gsm_company"
+	languageCookie = "gsm_lang"
+	ticketCookie   = "gsm_ticket"
+	sessionMark    = "gsm_signed_in"
+
+	// maxForm has room for three passwords and a return address, all percent-encoded.
+	maxForm = 32 << 10
+)
+
+// exchange is one request to the page, and what has been learnt about it so far.
+type exchange struct {
+	Page
+	*visit.Visit
+	ctx context.Context
+
+	returnTo string // "" or a local address
+	company  string // as typed, until brand has found it
+	theme    theme.Theme
+}
+
+var (
+	errNoPage    = errors.New("no such page")
+	errMethod    = errors.New("method not allowed")
+	errCrossSite = errors.New("the form was posted from another site")
+	errForm      = errors.New("the form cannot be read")
+	errTooLarge  = errors.New("the form is too large")
+	errBlank     = errors.New("a field is blank")
+	errTooLong   = errors.New("a password is too long")
+	errMismatch  = errors.New("the new password was not repeated exactly")
+)
+
+// Serve answers a request.
+func (p Page) Serve(v *visit.Visit) {
+	r := v.Request
+	x := &exchange{Page: p, Visit: v, ctx: r.Context()}
+	err := x.readForm()
+	x.returnTo, x.company = localAddress(r.Form.Get("return_to")), strings.TrimSpace(r.Form.Get("company"))
+	if lang := r.Form.Get("lang"); languages[lang] != nil {
+		x.remember(languageCookie, lang)
+	}
+
+	var show, submit func()
+	switch strings.ToLower(strings.TrimSuffix(r.URL.Path, "/")) {
+	case homePath:
+		show, submit = x.home, x.signIn
+	case passwordPath:
+		show, submit = x.passwordForm, x.changePassword
+	case signOutPath:
+		show, submit = func() { x.redirect(x.link(homePath)) }, x.signOut
+	default:
+		err = errNoPage
+	}
+	switch {
+	case err != nil:
+		x.render(view{Screen: problemScreen}, err)
+	case r.Method == http.MethodGet, r.Method == http.MethodHead:
+		show()
+	case r.Method == http.MethodPost:
+		submit()
+	default:
+		x.Header().Set("Allow", "GET, HEAD, POST")
+		x.render(view{Screen: problemScreen}, errMethod)
+	}
+}
+
+// readForm fills the request's Form with valid UTF-8, or leaves it empty.
+func (x *exchange) readForm() error {
+	r := x.Request
+	if new(http.CrossOriginProtection).Check(r) != nil {
+		return errCrossSite
+	}
+	r.Body = http.MaxBytesReader(x.ResponseWriter, r.Body, maxForm)
+	err := r.ParseForm() // its error may quote a part of a password, so it goes no further
+	valid := err == nil
+	for _, values := range r.Form {
+		valid = valid && utf8.ValidString(strings.Join(values, " "))
+	}
+	if valid {
+		return nil
+	}
+	r.Form, r.PostForm = nil, nil
+	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
+		return errTooLarge
+	}
+	return errForm
+}
+
+// secret reads a password from the body, never from the URL.
+func (x *exchange) secret(field string) (identity.Secret, error) {
+	switch text := x.Request.PostForm.Get(field); {
+	case strings.TrimSpace(text) == "":
+		return "", errBlank
+	case len(text) > identity.MaxPasswordBytes:
+		return "", errTooLong
+	default:
+		return identity.Secret(text), nil
+	}
+}
+
+// brand looks up company and its theme. A theme that cannot be had is no error.
+func (x *exchange) brand(company string) error {
+	x.company = company
+	id, err := x.Tenants.Find(x.ctx, company)
+	if err != nil {
+		return err
+	}
+	x.company = id
+	if styles, err := x.Tenants.Styles(x.ctx, id); err == nil && styles != nil {
+		x.theme = theme.Parse(*styles)
+	}
+	x.theme.Name = cmp.Or(x.theme.Name, id)
+	return nil
+}
+
+// remember keeps a preference, in a cookie that also comes along on a link from another site.
+func (x *exchange) remember(cookie, value string) {
+	const year = 365 * 24 * 60 * 60
+	x.SetCookie(http.Cookie{Name: cookie, Value: url.QueryEscape(value), Path: homePath, MaxAge: year, SameSite: http.SameSiteLaxMode})
+}
+
+func (x *exchange) remembered(cookie string) string {
+	value, _ := url.QueryUnescape(x.Cookie(cookie))
+	return strings.ToValidUTF8(value, "")
+}
+
+// link is the address of a screen, with the company and the return address carried along.
+// more is further names and values, in turn.
+func (x *exchange) link(path string, more ...string) string {
+	query := url.Values{}
+	if x.company != "" {
+		query.Set("company", x.company)
+	}
+	if x.returnTo != "" {
+		query.Set("return_to", x.returnTo)
+	}
+	for i := 0; i < len(more); i += 2 {
+		query.Set(more[i], more[i+1])
+	}
+	return (&url.URL{Path: path, RawQuery: query.Encode()}).String()
+}
+
+// redirect is not http.Redirect, which would tidy the path.
+func (x *exchange) redirect(address string) {
+	x.Header().Set("Location", address)
+	x.WriteHeader(http.StatusSeeOther)
+}
