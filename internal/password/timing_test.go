@@ -30,13 +30,14 @@ var failures = []struct {
 
 // BenchmarkFailedVerify reports the median time of each kind of failure as a
 // ratio to a current hash's: alone, in the last free lane, and behind a queue.
+// "none" does the very same work as "current", so its ratio shows the noise.
 func BenchmarkFailedVerify(b *testing.B) {
 	for _, kernel := range lanes.Kernels() {
-		h := testHasher(b, lanes.Options{Kernel: kernel}, DefaultIterations)
+		h := testHasher(b, lanes.Options{Kernel: kernel, Workers: 1}, DefaultIterations)
 		capacity := h.pool.Stats().Lanes
 		b.Run(kernel+"/alone", func(b *testing.B) { timeFailures(b, h, 0) })
 		b.Run(kernel+"/full", func(b *testing.B) { timeFailures(b, h, capacity-1) })
-		b.Run(kernel+"/queued", func(b *testing.B) { timeFailures(b, h, 3*capacity) })
+		b.Run(kernel+"/queued", func(b *testing.B) { timeFailures(b, h, 2*capacity-1) })
 	}
 }
 
@@ -47,8 +48,8 @@ func timeFailures(b *testing.B, h *Hasher, others int) {
 	defer cancel()
 	for range others {
 		load.Go(func() {
-			for ctx.Err() == nil { // uneven costs keep the lanes from moving in step
-				_, _ = NewHasher(h.pool, DefaultIterations/2+rand.IntN(DefaultIterations)).Hash(ctx, "a", "load")
+			for ctx.Err() == nil {
+				_, _ = h.Hash(ctx, "a", "load")
 			}
 		})
 	}
