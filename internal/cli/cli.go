@@ -5,11 +5,13 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 )
 
 // Process is what a command may use of its process.
@@ -31,16 +33,83 @@ func Run(ctx context.Context, p Process) int {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(serveCommand(p), demoCommand(p), versionCommand(p))
+	root.AddCommand(serveCommand(p), demoCommand(p), initCommand(p), tenantCommand(p), userCommand(p), doctorCommand(p), versionCommand(p))
 	root.SetArgs(append([]string{}, p.Args...)) // nil would mean os.Args
 	root.SetIn(p.Stdin)
 	root.SetOut(p.Stdout)
 	root.SetErr(p.Stderr)
+	root.SetFlagErrorFunc(flagError)
+	addExamples(root)
 	if err := root.ExecuteContext(ctx); err != nil {
-		for line := range strings.Lines(err.Error()) {
-			fmt.Fprintln(p.Stderr, "gsmauth:", strings.TrimSuffix(line, "\n"))
+		text := err.Error()
+		if errors.Is(err, context.Canceled) {
+			text = strings.Replace(text, context.Canceled.Error(), "interrupted", 1)
+		}
+		for line := range strings.Lines(text) {
+			say(p.Stderr, "gsmauth: %s", strings.TrimSuffix(line, "\n"))
 		}
 		return 1
 	}
 	return 0
+}
+
+// addExamples gives examples to the commands that cobra supplies.
+func addExamples(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for path, example := range map[string]string{
+		"help":                  "gsmauth help user import",
+		"completion":            "source <(gsmauth completion bash)",
+		"completion bash":       "source <(gsmauth completion bash)",
+		"completion zsh":        "source <(gsmauth completion zsh)",
+		"completion fish":       "gsmauth completion fish | source",
+		"completion powershell": "gsmauth completion powershell | Out-String | Invoke-Expression",
+	} {
+		if cmd, _, err := root.Find(strings.Fields(path)); err == nil {
+			cmd.Example = "  " + example
+		}
+	}
+}
+
+// family returns a command that only holds others.
+func family(name, short, example string, members ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: short, Example: example, Args: cobra.NoArgs}
+	cmd.RunE = func(*cobra.Command, []string) error { return cmd.Help() }
+	cmd.AddCommand(members...)
+	return cmd
+}
+
+// arguments checks their number; a name in brackets is optional. It quotes none of
+// them, since a surplus one may be a password.
+func arguments(names ...string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		switch {
+		case len(args) > len(names):
+			return fmt.Errorf("too many arguments, and a password is never one\nusage: %s", cmd.UseLine())
+		case len(args) < len(names) && !strings.HasPrefix(names[len(args)], "["):
+			return fmt.Errorf("%s is missing\nusage: %s", names[len(args)], cmd.UseLine())
+		}
+		return nil
+	}
+}
+
+// flagError drops what may be a password, as in -pSECRET or --ask-password=SECRET.
+func flagError(cmd *cobra.Command, err error) error {
+	text, _, _ := strings.Cut(err.Error(), " in -")
+	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok && invalid.GetFlag().Value.Type() == "bool" {
+		text = "--" + invalid.GetFlag().Name + " takes no value other than true or false"
+	}
+	if strings.Contains(text, "--pass") || strings.HasSuffix(text, "'p'") {
+		text += " (a password comes from a hidden prompt or standard input)"
+	}
+	return fmt.Errorf("%s\nsee %s --help", text, cmd.CommandPath())
+}
+
+// given returns the value of an option, or nil if the command line lacks it.
+func given[T any](cmd *cobra.Command, name string, get func(string) (T, error)) *T {
+	value, err := get(name)
+	if err != nil || !cmd.Flags().Changed(name) {
+		return nil
+	}
+	return &value
 }

@@ -25,6 +25,8 @@ type engine interface {
 	sameName(q *query, name string) string
 	// create returns the statements that make a table that does not exist.
 	create(s *session, spec *tableSpec) ([]string, error)
+
+	administration
 }
 
 // dialect is the part of an engine that is only spelling.

@@ -43,6 +43,8 @@ const (
 type table struct {
 	name    string // quoted, with its schema
 	columns map[string]column
+	// catalogKey is the unquoted schema, on engines that have them, and name.
+	catalogKey []any
 }
 
 type column struct{ quoted, collation string }
@@ -92,9 +94,10 @@ func (s *session) describe() (*table, error) {
 	if rows = spec.choose(rows, d); len(rows) == 0 {
 		return nil, &ShapeError{Table: spec.qualified(d)}
 	}
-	t := &table{name: d.quote(rows[0].table), columns: map[string]column{}}
+	t := &table{name: d.quote(rows[0].table), columns: map[string]column{}, catalogKey: []any{rows[0].table}}
 	if d.hasSchemas {
 		t.name = d.quote(rows[0].schema) + "." + t.name
+		t.catalogKey = []any{rows[0].schema, rows[0].table}
 	}
 	var missing []string
 	for _, c := range spec.columns {
@@ -175,6 +178,7 @@ func (db *database) CreateTable(ctx context.Context) (created bool, err error) {
 			return err
 		}
 		created = true
+		db.table.Store(nil)
 		return s.atomically(func(s *session) error {
 			for _, statement := range statements {
 				if _, err := s.runner.ExecContext(s.ctx, statement); err != nil {

@@ -88,6 +88,7 @@ func sameID(q *query, id string) string {
 type userRow struct {
 	identity.User
 	flaw string
+	key  string // IdUser as stored
 }
 
 func (r userRow) checked() (identity.User, error) {
@@ -134,6 +135,7 @@ func (s *session) eachUser(where func(*query) string, visit func(userRow)) error
 		&mustChange, &active, &hash, &lastSession, &updated,
 	}, func() {
 		var isGUID bool
+		r.key = id.String
 		r.ID, isGUID = identity.ParseGUID(id.String)
 		r.Username, r.FirstName, r.Profile = name.String, firstName.String, profile.value
 		r.MustChangePassword, r.Active = bool(mustChange), bool(active)

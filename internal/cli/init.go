@@ -1,0 +1,51 @@
+package cli
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"gsmauth/internal/admin"
+	"gsmauth/internal/config"
+)
+
+// onRegistry makes a command's RunE from work that needs the registry.
+func onRegistry(p Process, work func(context.Context, *admin.Registry, []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		registry, err := admin.Open(config.Load(p.Environ))
+		if err != nil {
+			return err
+		}
+		defer registry.Close()
+		return work(cmd.Context(), registry, args)
+	}
+}
+
+func initCommand(p Process) *cobra.Command {
+	return &cobra.Command{
+		Use:   "init",
+		Short: "Create the registry",
+		Long: `Create the database that DB_MASTER_URL names, and its Tenants table, where they are missing.
+A table that exists is never altered.`,
+		Example: `  DB_MASTER_URL=postgres://auth@db/registry gsmauth init
+  DB_MASTER_URL=sqlite:registry.db gsmauth init`,
+		Args: arguments(),
+		RunE: onRegistry(p, func(ctx context.Context, registry *admin.Registry, _ []string) error {
+			made, err := registry.Init(ctx)
+			sayCreated(p, made, "Tenants")
+			if err == nil && !made.Table {
+				say(p.Stderr, "The Tenants table exists, and was left as it is.")
+			}
+			return err
+		}),
+	}
+}
+
+func sayCreated(p Process, made admin.Created, table string) {
+	if made.Database {
+		say(p.Stderr, "Created the database.")
+	}
+	if made.Table {
+		say(p.Stderr, "Created the %s table.", table)
+	}
+}

@@ -1,0 +1,145 @@
+package sqlstore
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+	"strings"
+	"time"
+
+	"gsmauth/internal/identity"
+)
+
+// Constraints are what a table, as this database has it, asks of a row. They let every
+// bad row be named before any is written; the server still has the last word.
+type Constraints struct {
+	// Irreversible says that the table cannot roll a write back.
+	Irreversible bool
+
+	columns      map[string]limit // by the contract's name
+	unfilled     []string         // further columns that need a value and have no default
+	profiles     map[int32]bool   // nil unless a foreign key's table could be read
+	profileTable string
+}
+
+type limit struct {
+	width    int // not positive if there is none
+	required bool
+}
+
+func (s *session) constraints(t *table) (*Constraints, error) {
+	d := s.db.engine.dialect()
+	known := map[string]string{}
+	for name, c := range t.columns {
+		known[c.quoted] = name
+	}
+	c := &Constraints{columns: map[string]limit{}}
+	var (
+		name                 string
+		width                number
+		required, hasDefault flag
+	)
+	return c, s.each(s.db.engine.adminSQL().columns, t.catalogKey, []any{&name, &width, &required, &hasDefault}, func() {
+		if ours, ok := known[d.quote(name)]; ok {
+			c.columns[ours] = limit{int(width.value), bool(required)}
+		} else if required && !hasDefault {
+			c.unfilled = append(c.unfilled, name)
+		}
+	})
+}
+
+// Constraints reads the table's constraints from the catalog.
+func (u *Users) Constraints(ctx context.Context) (c *Constraints, err error) {
+	err = u.patiently(ctx, func(s *session, allow func(time.Duration)) error {
+		q, err := s.query()
+		if err != nil {
+			return err
+		}
+		allow(u.timeout)
+		if c, err = s.constraints(q.table); err != nil {
+			return err
+		}
+		if statement := u.engine.adminSQL().irreversible; statement != "" {
+			if c.Irreversible, err = s.finds(statement, q.catalogKey...); err != nil {
+				return err
+			}
+		}
+		allow(u.timeout)
+		if err := c.readProfiles(s, q); err != nil && u.classify(err) != rejected { // this user may not read them
+			return err
+		}
+		return nil
+	})
+	return c, err
+}
+
+func (c *Constraints) readProfiles(s *session, q *query) error {
+	var schema, name, key sql.NullString
+	err := s.each(s.db.engine.adminSQL().profiles, q.catalogKey, []any{&schema, &name, &key}, func() {})
+	if err != nil || !name.Valid {
+		return err
+	}
+	from := q.dialect.quote(name.String)
+	if schema.String != "" {
+		from = q.dialect.quote(schema.String) + "." + from
+	}
+	profiles := map[int32]bool{}
+	var id number
+	err = s.each("SELECT "+q.dialect.quote(key.String)+" FROM "+from, nil, []any{&id}, func() {
+		if id.ok {
+			profiles[id.value] = true
+		}
+	})
+	if err == nil {
+		c.profiles, c.profileTable = profiles, name.String
+	}
+	return err
+}
+
+// Check calls refuse for each value of change that the table would not take.
+func (c *Constraints) Check(change Change, refuse func(column, cause string)) {
+	for _, f := range change.fields() {
+		if cause := c.refusal(f); cause != "" {
+			refuse(f.column, cause)
+		}
+	}
+}
+
+func (c *Constraints) refusal(f field) string {
+	var text string
+	var null bool
+	switch v := f.value.(type) {
+	case string:
+		text = v
+	case identity.Secret:
+		text, null = string(v), v == ""
+	case *string:
+		if null = v == nil; !null {
+			text = *v
+		}
+	case time.Time:
+		null = v.IsZero()
+	case int32:
+		if c.profiles != nil && !c.profiles[v] {
+			return fmt.Sprintf("there is no profile %d: use one that is in the table %q, or add it there", v, c.profileTable)
+		}
+	}
+	switch l := c.columns[f.column]; {
+	case null && l.required:
+		return "is empty, and this database requires a value"
+	case l.width > 0 && identity.Width(text) > l.width:
+		return fmt.Sprintf("has %d characters, and this database's column holds %d", identity.Width(text), l.width)
+	}
+	return ""
+}
+
+// Explain adds to the refusal of a write what the operator can do about it, if that is known.
+func (c *Constraints) Explain(err error) error {
+	for _, name := range c.unfilled {
+		if text := strings.ToLower(err.Error()); strings.Contains(text, strings.ToLower(name)) &&
+			(strings.Contains(text, "null") || strings.Contains(text, "default")) {
+			return fmt.Errorf("the table has a further column, %q, that needs a value which gsmauth cannot give: let it be null, or give it a default", name)
+		}
+	}
+	return err
+}
