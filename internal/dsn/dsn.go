@@ -163,12 +163,17 @@ func (t *Target) readURL(text string) error {
 	u, err := url.Parse(text)
 	// An @ after the host means that a password was cut short, and that the rest of it
 	// would travel, and be logged, as a database name.
-	if err != nil || u.Fragment != "" || u.User == nil && strings.Contains(u.EscapedPath(), "@") {
+	if err != nil || u.Fragment != "" || strings.Contains(u.EscapedPath(), "@") {
 		return errURL
 	}
 	query, err := url.ParseQuery(u.RawQuery)
 	if err != nil {
 		return errors.New("the options after ? are not NAME=VALUE pairs joined by &")
+	}
+	for name := range query {
+		if strings.Contains(name, "@") {
+			return errURL
+		}
 	}
 	password, _ := u.User.Password()
 	t.Host, t.User, t.Password = u.Hostname(), u.User.Username(), identity.Secret(password)
