@@ -1,0 +1,89 @@
+package sqlstore
+
+import (
+	"database/sql"
+	"fmt"
+	"regexp"
+	"strings"
+	"testing"
+
+	"gsmauth/internal/dsn"
+	"gsmauth/internal/identity"
+	"gsmauth/internal/testkit"
+	"gsmauth/internal/testkit/testdb"
+)
+
+func TestLookupsUseAnIndex(t *testing.T) {
+	t.Parallel()
+	testdb.Each(t, testdb.Engines, func(t *testing.T, engine dsn.Engine) {
+		db, users := ownTable(t, engine)
+		rows := make([]identity.User, 1500)
+		for i := range rows {
+			rows[i] = named(fmt.Sprint("josé", i))
+		}
+		testkit.Must(t, users.Add(t.Context(), rows...))
+		if engine == dsn.Postgres {
+			db.Run("ANALYZE")
+		}
+		wheres := []func(*query) string{func(q *query) string { return sameID(q, rows[0].ID) }}
+		for _, name := range []string{"JOSÉ7", "nobody", "ñadie"} {
+			wheres = append(wheres, func(q *query) string { return users.engine.sameName(q, name) })
+		}
+		for _, where := range wheres {
+			if plan := planOf(t, users, where); fullScan.MatchString(plan) || !seek.MatchString(plan) {
+				t.Errorf("the plan is:\n%s", plan)
+			}
+		}
+	})
+}
+
+var (
+	fullScan = regexp.MustCompile(`SCAN (Users|found)|Seq Scan|\| (ALL|index) \||(Table|Index) Scan\(`)
+	seek     = regexp.MustCompile(`SEARCH Users USING|Index Cond|\| (const|ref|range) \||const table|Index Seek`)
+)
+
+func planOf(t *testing.T, users *Users, where func(*query) string) string {
+	t.Helper()
+	var plan strings.Builder
+	testkit.Must(t, users.call(t.Context(), func(s *session) error {
+		q, err := s.query()
+		testkit.Must(t, err)
+		statement := selectUsers(q, where)
+		switch users.target.Engine {
+		case dsn.SQLite:
+			statement = "EXPLAIN QUERY PLAN " + statement
+		case dsn.SQLServer:
+			var version string
+			testkit.Must(t, s.each("SELECT @@VERSION", nil, []any{&version}, func() {}))
+			option := map[bool]string{false: "SET SHOWPLAN_TEXT", true: "SET BABELFISH_SHOWPLAN_ALL"}[strings.Contains(version, "Babelfish")]
+			_, err := s.conn.ExecContext(s.ctx, option+" ON")
+			testkit.Must(t, err)
+			defer func() { _, _ = s.conn.ExecContext(s.ctx, option+" OFF") }()
+			for i, arg := range q.args { // a plan is shown only for a plain batch
+				statement = strings.Replace(statement, fmt.Sprint("@p", i+1), fmt.Sprintf("N'%s'", arg), 1)
+			}
+			q.args = nil
+		default:
+			statement = "EXPLAIN " + statement
+		}
+		rows, err := s.conn.QueryContext(s.ctx, statement, q.args...)
+		testkit.Must(t, err)
+		defer rows.Close()
+		for more := true; more; more = rows.NextResultSet() {
+			for rows.Next() {
+				columns, _ := rows.Columns()
+				cells := make([]any, len(columns))
+				for i := range cells {
+					cells[i] = new(sql.NullString)
+				}
+				testkit.Must(t, rows.Scan(cells...))
+				for _, cell := range cells {
+					plan.WriteString(cell.(*sql.NullString).String + " | ")
+				}
+				plan.WriteString("\n")
+			}
+		}
+		return rows.Err()
+	}))
+	return plan.String()
+}
