@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/hex"
 	"errors"
-	"fmt"
 	"net/url"
 	"strconv"
 	"strings"
@@ -22,7 +21,7 @@ const (
 
 	redisTimeout = time.Second
 	// replicaWait is how long a revocation waits for a replica, so that a failover keeps it.
-	replicaWait = 250 * time.Millisecond
+	replicaWait = 500 * time.Millisecond
 )
 
 // The client's own log is unstructured and global; Maintain reports what matters.
@@ -80,15 +79,21 @@ func (r *redisServer) revoke(ctx context.Context, key Key, cutoff, expires int64
 	defer cancel()
 	// A pipeline keeps to one connection, which WAIT needs.
 	pipe := r.client.Pipeline()
-	written := pipe.Eval(ctx, revokeScript, []string{revocationPrefix + hex.EncodeToString(key[:])}, cutoff, lifetime(expires))
-	if r.replicated {
-		pipe.Do(ctx, "WAIT", 1, replicaWait.Milliseconds())
+	pipe.Eval(ctx, revokeScript, []string{revocationPrefix + hex.EncodeToString(key[:])}, cutoff, lifetime(expires))
+	if !r.replicated {
+		_, err := pipe.Exec(ctx)
+		return err
 	}
-	// With no replica left the master alone must do, so WAIT's answer is not looked at.
-	if _, err := pipe.Exec(ctx); written.Val() != "OK" {
-		return fmt.Errorf("the revocation was not stored: %w", err)
+	copies := pipe.Do(ctx, "WAIT", 1, replicaWait.Milliseconds())
+	if _, err := pipe.Exec(ctx); err != nil || copies.Val() != int64(0) {
+		return err
 	}
-	return nil
+	// With no replica left there can be no failover, and the master alone must do.
+	info, err := r.client.Info(ctx, "replication").Result()
+	if err == nil && !strings.Contains(info, "connected_slaves:0") {
+		err = errors.New("no replica has confirmed the revocation, so a failover could lose it")
+	}
+	return err
 }
 
 func (r *redisServer) cutoff(ctx context.Context, keys []Key) (latest int64, _ error) {
