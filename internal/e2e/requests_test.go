@@ -3,11 +3,14 @@ package e2e
 import (
 	"encoding/json"
 	"net/http"
+	"path/filepath"
 	"sync"
 	"testing"
+	"time"
 
 	"gsmauth/internal/testkit"
 	"gsmauth/internal/testkit/site"
+	"gsmauth/internal/testkit/testredis"
 )
 
 const newPassword = "marmot lantern quietly sails"
@@ -63,4 +66,29 @@ func atOnce(n int, send func(i int) site.Reply) map[int]int {
 	}
 	wg.Wait()
 	return statuses
+}
+
+// takesEffect is the time within which a row changed by someone else must be noticed.
+const takesEffect = 5 * time.Second
+
+// eachState runs test with the setting for each store that replicas can share.
+func eachState(t *testing.T, test func(t *testing.T, setting string)) {
+	t.Parallel()
+	t.Run("sqlite", func(t *testing.T) {
+		t.Parallel()
+		test(t, "GSMAUTH_STATE_URL=sqlite:"+filepath.Join(t.TempDir(), "state.db"))
+	})
+	t.Run("redis", func(t *testing.T) {
+		t.Parallel()
+		test(t, "GSMAUTH_STATE_URL=redis://"+testredis.Start(t).Address)
+	})
+}
+
+func wantVerify(t testing.TB, server *site.Server, status int, tokens ...string) {
+	t.Helper()
+	for i, token := range tokens {
+		if got := server.Verify(token); got != status {
+			t.Errorf("token %d: verify gave %d, want %d", i, got, status)
+		}
+	}
 }

@@ -35,7 +35,7 @@ const (
 	pollInterval = 2 * time.Second
 	// overdue is the age at which a copy no longer proves that a company is unknown.
 	overdue = 5 * time.Second
-	// shortWait is all that a request spends on a database that is known to be down.
+	// shortWait is all that a request spends on a database that is known to be silent.
 	shortWait = 300 * time.Millisecond
 )
 
@@ -78,7 +78,7 @@ func Open(registry dsn.Target, policy dsn.Policy, limits Limits, log *slog.Logge
 	}
 	d := &Directory{
 		registry: store, limits: limits, log: log, nudge: make(chan struct{}, 1), styles: newStyleCache(),
-		outages: outages{probing: map[identity.Tenant]bool{}},
+		outages: outages{down: map[identity.Tenant]health{}},
 		pools:   newPools(limits, func(row identity.Database) (dsn.Target, error) { return policy.Tenant(registry, row) }),
 	}
 	d.life, d.stop = context.WithCancel(context.Background())
@@ -101,7 +101,7 @@ func (d *Directory) poll() {
 	for d.life.Err() == nil {
 		next := time.After(pollInterval)
 		v := d.read()
-		d.pools.retire(func(p *pool) bool { return !v.lists(p.tenant) || p.idleFor() > maxIdle })
+		d.pools.retire(func(p *pool) bool { return !v.lists(p.tenant) || p.expired() })
 		d.outages.keep(v.lists)
 		select {
 		case <-d.life.Done():

@@ -51,12 +51,7 @@ type pool struct {
 	idleSince time.Time
 }
 
-func (p *pool) idleFor() time.Duration {
-	if p.busy > 0 {
-		return 0
-	}
-	return time.Since(p.idleSince)
-}
+func (p *pool) expired() bool { return p.busy == 0 && time.Since(p.idleSince) >= maxIdle }
 
 type waiter struct {
 	tenant  identity.Tenant

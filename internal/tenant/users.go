@@ -47,8 +47,9 @@ type userQuery func(*sqlstore.Users, context.Context, string) (identity.User, er
 
 func (d *Directory) readUser(ctx context.Context, company string, query userQuery, key string) (user identity.User, err error) {
 	err = d.call(ctx, company, d.limits.Timeout, func(ctx context.Context, t identity.Tenant, users *sqlstore.Users) (err error) {
+		start := time.Now()
 		user, err = query(users, ctx, key)
-		d.observe(t, err)
+		d.observe(t, err, time.Since(start))
 		return err
 	})
 	return user, err
@@ -63,8 +64,8 @@ func (d *Directory) call(ctx context.Context, company string, timeout time.Durat
 	if err != nil {
 		return err
 	}
-	down := d.outages.down(t)
-	if down {
+	hurry := d.outages.health(t) == silent
+	if hurry {
 		timeout = min(timeout, shortWait)
 	}
 	deadline := time.Now().Add(min(timeout, d.limits.Timeout))
@@ -73,7 +74,7 @@ func (d *Directory) call(ctx context.Context, company string, timeout time.Durat
 	run, cancelRun := context.WithDeadline(context.WithoutCancel(ctx), deadline)
 	defer cancelRun()
 	err = d.use(wait, t, func(users *sqlstore.Users) error { return work(run, t, users) })
-	if down && errors.Is(err, context.DeadlineExceeded) {
+	if hurry && errors.Is(err, context.DeadlineExceeded) {
 		d.probe(t)
 	}
 	return err

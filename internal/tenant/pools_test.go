@@ -1,0 +1,147 @@
+package tenant
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"testing"
+
+	"gsmauth/internal/dsn"
+	"gsmauth/internal/identity"
+	"gsmauth/internal/testkit"
+)
+
+// These pools never connect: the tests are of the accounts alone.
+func testPools(t *testing.T, size, perServer, total int) *pools {
+	ps := newPools(Limits{PoolSize: size, MaxServerConnections: perServer, MaxConnections: total}, func(row identity.Database) (dsn.Target, error) {
+		return dsn.Target{Engine: dsn.MySQL, Host: row.Server, Database: row.Name}, nil
+	})
+	t.Cleanup(func() {
+		ps.retire(func(*pool) bool { return true })
+		if ps.closing.Wait(); ps.total != (usage{}) || len(ps.servers)+len(ps.waiting)+len(ps.queue)+ps.idle.Len() > 0 {
+			t.Errorf("left over: %+v %v %v", ps.total, ps.servers, ps.waiting)
+		}
+	})
+	return ps
+}
+
+func on(server string, n int) identity.Tenant {
+	return identity.Tenant{CompanyID: fmt.Sprint(server, n), Database: identity.Database{Server: server, Name: fmt.Sprint(n)}}
+}
+
+// try returns nil if t would have to wait.
+func try(ps *pools, t identity.Tenant) *pool {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	p, _ := ps.acquire(ctx, t)
+	return p
+}
+
+func TestIdlePoolsMakeRoomAndBusyOnesDoNot(t *testing.T) {
+	ps := testPools(t, 4, 9, 2)
+	first, second := try(ps, on("a", 1)), try(ps, on("a", 2))
+	if try(ps, on("b", 1)) != nil {
+		t.Fatal("a third pool opened under a cap of two")
+	}
+	waited := make(chan *pool)
+	go func() {
+		p, _ := ps.acquire(t.Context(), on("b", 1))
+		waited <- p
+	}()
+	testkit.Eventually(t, "it waits", func() bool { return ps.status().Waiting == 1 })
+	ps.release(second)
+	third := <-waited
+	if ps.open[first.tenant] != first || ps.open[second.tenant] != nil {
+		t.Error("the busy pool was evicted, or the idle one was not")
+	}
+	ps.release(third)
+	ps.release(first)
+	if again := try(ps, on("a", 1)); again != first {
+		t.Error("an idle pool was not reused")
+	}
+	ps.retire(func(*pool) bool { return true })
+	if ps.status().Connections != 1 {
+		t.Errorf("a retired pool must keep its slot while in use: %+v", ps.status())
+	}
+	ps.release(first)
+}
+
+func TestHungTenantsLeaveRoomForOthers(t *testing.T) {
+	ps := testPools(t, 4, 16, 64)
+	var held []*pool
+	hang := func(t identity.Tenant) (n int) {
+		for p := try(ps, t); p != nil; p = try(ps, t) {
+			held, n = append(held, p), n+1
+		}
+		return n
+	}
+	for i, want := range []int{4, 4, 1, 1, 1, 1, 1, 1, 1, 1, 0} {
+		if got := hang(on("stuck", i)); got != want {
+			t.Errorf("tenant %d got %d connections, want %d", i, got, want)
+		}
+	}
+	if got := hang(on("healthy", 0)); got != 4 {
+		t.Errorf("another server's tenant got %d connections", got)
+	}
+	for _, p := range held {
+		ps.release(p)
+	}
+}
+
+func TestCapsHoldUnderChurn(t *testing.T) {
+	ps := testPools(t, 3, 5, 8)
+	var wg sync.WaitGroup
+	for seed := range uint64(32) {
+		wg.Go(func() {
+			random := rand.New(rand.NewPCG(seed, 0))
+			for range 200 {
+				tenant := on(fmt.Sprint("s", random.IntN(3)), random.IntN(6))
+				p, err := ps.acquire(t.Context(), tenant)
+				if err != nil {
+					t.Error(err)
+					return
+				}
+				ps.mu.Lock()
+				if p.tenant != tenant || p.busy > p.slots || p.slots > 3 || ps.servers[p.server].slots > 5 || ps.total.slots > 8 || p.idleEntry != nil {
+					t.Errorf("pool %+v under %+v", p, ps.total)
+				}
+				ps.mu.Unlock()
+				if random.IntN(20) == 0 {
+					ps.retire(func(p *pool) bool { return p.tenant == tenant })
+				}
+				ps.release(p)
+			}
+		})
+	}
+	wg.Wait()
+}
+
+func TestOnlyLongIdlePoolsExpire(t *testing.T) {
+	ps := testPools(t, 1, 9, 9)
+	busy, recent, old := try(ps, on("a", 1)), try(ps, on("a", 2)), try(ps, on("a", 3))
+	defer ps.release(busy)
+	ps.release(recent)
+	ps.release(old)
+	old.idleSince = old.idleSince.Add(-maxIdle)
+	if busy.expired() || recent.expired() || !old.expired() {
+		t.Errorf("expired: busy %v, recent %v, old %v", busy.expired(), recent.expired(), old.expired())
+	}
+}
+
+func TestQueueIsBounded(t *testing.T) {
+	ps := testPools(t, 1, 9, 9)
+	defer ps.release(try(ps, on("a", 1)))
+	ctx, cancel := context.WithCancel(t.Context())
+	var wg sync.WaitGroup
+	for range maxWaiting {
+		wg.Go(func() { _, _ = ps.acquire(ctx, on("a", 1)) })
+	}
+	testkit.Eventually(t, "the queue is full", func() bool { return ps.status().Waiting == maxWaiting })
+	if _, err := ps.acquire(ctx, on("a", 1)); !errors.Is(err, identity.ErrUnavailable) {
+		t.Errorf("got %v", err)
+	}
+	cancel()
+	wg.Wait()
+}
