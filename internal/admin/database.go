@@ -64,11 +64,15 @@ func MaskServer(server string) string {
 	if at := strings.Index(server, "://"); at >= 0 && !strings.ContainsAny(server[:at], "=:") {
 		scheme, rest = server[:at+3], server[at+3:]
 	}
-	if !atInOption.MatchString(rest) {
-		rest = passwordBeforeHost.ReplaceAllString(rest, "${1}[secret]@")
-	}
 	if plain, err := url.PathUnescape(rest); err == nil && passwordOption.MatchString(plain) {
 		rest = plain
+	}
+	beforeHost := passwordBeforeHost.MatchString(rest) && !atInOption.MatchString(rest)
+	switch {
+	case beforeHost && passwordOption.MatchString(rest): // either may be part of the other
+		return scheme + "[secret]"
+	case beforeHost:
+		return scheme + passwordBeforeHost.ReplaceAllString(rest, "${1}[secret]@")
 	}
 	return scheme + passwordOption.ReplaceAllString(rest, "${1}[secret]")
 }

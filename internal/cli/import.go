@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -36,6 +37,8 @@ and either Password or PasswordHash.`,
 	flags.StringVar(&reading.DateOrder, "date-order", "", "dmy or mdy, for dates such as 01/02/2026")
 	flags.StringArrayVar(&reading.IgnoreColumns, "ignore-column", nil, "a `header` to skip; may be repeated")
 	return onUsers(p, cmd, func(ctx context.Context, users *admin.Users, args []string) error {
+		// The list stays in memory to the end, and by default the heap would grow to twice that.
+		defer debug.SetGCPercent(debug.SetGCPercent(50))
 		reading.Policy, reading.CompanyID = config.Load(p.Environ).Policy, users.CompanyID
 		list, err := readFile(ctx, p, args[0], func(r io.Reader) (*roster.List, error) { return roster.Read(r, reading) })
 		if err != nil {
