@@ -176,7 +176,7 @@ func (s *Section) encryption(ctx context.Context, store link, target dsn.Target,
 	case err != nil:
 		s.warn("whether the connection is encrypted is not known: "+err.Error(), fix)
 	case exposed:
-		s.warn("the connection is not encrypted, so secrets and hashes cross the network in clear", fix)
+		s.warn("the connection is not encrypted, so secrets and hashes travel in clear", fix)
 	default:
 		s.ok("the connection is encrypted, or on a local socket")
 	}
