@@ -61,6 +61,14 @@ func (c colour) against(ground colour, ratio float64) colour {
 	return ink
 }
 
+// vivid is c at its brightest. Mixing in white alone would turn a deep colour grey.
+func (c colour) vivid() (v colour) {
+	for i := range c {
+		v[i] = uint8(255 * (int(c[i]) + 1) / (int(max(c[0], c[1], c[2])) + 1))
+	}
+	return v
+}
+
 // paint is a colour as a theme gives it, which may let what is beneath show through.
 type paint struct {
 	colour

@@ -18,7 +18,7 @@ const (
 type palette map[string]colour
 
 var (
-	defaultBrand  = colour{0x2f, 0x3e, 0x6b}
+	defaultBrand  = colour{0x37, 0x3f, 0x9e}
 	defaultDanger = colour{0xc4, 0x2b, 0x2b}
 	lightGround   = colour{0xf4, 0xf5, 0xf8}
 	darkGround    = colour{0x0f, 0x11, 0x17}
@@ -53,9 +53,9 @@ func (t Theme) palettes() (light, dark palette) {
 	brand := t.light.colour("--primary", white, t.dark.colour("--primary", white, defaultBrand))
 	light = t.light.palette(lightGround, brand)
 	light.setPanel(light["primary"], light["on-primary"])
-	dark = t.dark.palette(darkGround, brand.against(darkGround, 7))
+	dark = t.dark.palette(darkGround, brand.vivid().against(darkGround, 7))
 	// A dark scheme's primary is bright, and would glare over so large an area.
-	dark.setPanel(brand.mix(dark["page"], 0.55), dark["text"])
+	dark.setPanel(brand.mix(dark["page"], min(0.5+brand.luminance()/2, 0.88)), dark["text"])
 	return light, dark
 }
 
@@ -87,7 +87,7 @@ func (s scheme) palette(ground, brand colour) palette {
 		"primary": primary, "primary-hover": primary.mix(onPrimary.ink(), 0.14).against(onPrimary, textContrast),
 		"on-primary": onPrimary,
 		"link":       primary.against(card, textContrast),
-		"alert":      alert, "on-alert": danger.against(alert, textContrast), "danger": danger.against(card, edgeContrast),
+		"alert":      alert, "on-alert": danger.against(alert, textContrast+1.5), "danger": danger.against(card, edgeContrast),
 		"border": on("--border", card.mix(text, 0.12)),
 		"input":  on("--input", card.mix(text, 0.3)).against(card, edgeContrast),
 		"ring":   on("--ring", primary).against(card, edgeContrast),
