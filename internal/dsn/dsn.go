@@ -49,11 +49,8 @@ type Target struct {
 }
 
 // Server names the database server, so that targets that share one can be told.
-// Each SQLite file is a server of its own.
+// All SQLite files count as one.
 func (t Target) Server() string {
-	if t.Engine == SQLite {
-		return t.Database
-	}
 	return fmt.Sprintf(`%s://%s:%d\%s`, t.Engine, strings.ToLower(t.Host), t.Port, t.TDS.Instance)
 }
 

@@ -19,19 +19,6 @@ import (
 	"gsmauth/internal/testkit/site"
 )
 
-// scrape returns the server's metrics. It must have been started with withMetrics.
-func scrape(t testing.TB, server *site.Server) string {
-	t.Helper()
-	response, err := server.Client.Get(server.Lines("serving metrics")[0].URL)
-	testkit.Must(t, err)
-	defer response.Body.Close()
-	text, err := io.ReadAll(response.Body)
-	testkit.Must(t, err)
-	return string(text)
-}
-
-const withMetrics = "GSMAUTH_METRICS_ADDRESS=127.0.0.1:0"
-
 func TestSignals(t *testing.T) {
 	t.Parallel()
 	binary := site.Build(t)
@@ -146,7 +133,7 @@ func TestDefaultStateFile(t *testing.T) {
 
 func TestMetrics(t *testing.T) {
 	t.Parallel()
-	_, tenant, server := acme(t, withMetrics, "GSMAUTH_THROTTLE_FAILURES=1")
+	_, tenant, server := acme(t, "GSMAUTH_METRICS_ADDRESS=127.0.0.1:0", "GSMAUTH_THROTTLE_FAILURES=1")
 	tenant.AddUser("marker", func(u *identity.User) { u.PasswordHash = "" })
 	server.Token("ACME", "ana")
 	for range 3 {
@@ -155,7 +142,7 @@ func TestMetrics(t *testing.T) {
 	server.Do("MARKER", "/marker", "")
 	var text string
 	testkit.Eventually(t, "the last request is counted", func() bool {
-		text = scrape(t, server)
+		text = server.Get(server.MetricsURL())
 		return strings.Contains(text, `gsmauth_http_request_duration_seconds_count{route="none",status="404"} 1`)
 	})
 	for _, want := range []string{

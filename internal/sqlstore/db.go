@@ -35,7 +35,7 @@ type database struct {
 	target  dsn.Target
 	timeout time.Duration
 	spec    *tableSpec
-	table   atomic.Pointer[table] // nil until read from the catalog, and after an error
+	table   atomic.Pointer[table] // nil until read from the catalog, and after a refused statement
 }
 
 // open checks the target's options but does not connect.
@@ -101,8 +101,11 @@ func (db *database) attempt(ctx context.Context, work func(*session) error) erro
 		if err == nil {
 			return nil
 		}
-		if db.classify(err) != locked {
+		kind := db.classify(err)
+		if kind == rejected {
 			db.table.Store(nil)
+		}
+		if kind != locked {
 			return err
 		}
 		select {
@@ -174,8 +177,8 @@ func (db *database) explain(ctx context.Context, err error) error {
 		return ctx.Err()
 	case kind == locked:
 		return fmt.Errorf("database %w: it stayed locked: %w", identity.ErrUnavailable, context.DeadlineExceeded)
-	case ctx.Err() != nil:
-		return fmt.Errorf("database %w: no answer in time: %w", identity.ErrUnavailable, ctx.Err())
+	case overdue(ctx):
+		return fmt.Errorf("database %w: no answer in time: %w", identity.ErrUnavailable, context.DeadlineExceeded)
 	case kind == duplicate:
 		return ErrDuplicate
 	case kind == foreignKey:
@@ -190,6 +193,12 @@ func (db *database) explain(ctx context.Context, err error) error {
 		return fmt.Errorf("database %w: %w", identity.ErrUnavailable, err)
 	}
 	return err
+}
+
+// overdue reads the clock, because a socket's deadline may fire before the context's.
+func overdue(ctx context.Context) bool {
+	deadline, ok := ctx.Deadline()
+	return ok && !time.Now().Before(deadline)
 }
 
 // hashText matches the start of an Identity hash, v2 or v3, and any base64 after it.

@@ -9,7 +9,7 @@ import (
 )
 
 // maxStyleBytes bounds the themes held in memory.
-const maxStyleBytes = 16 << 20
+const maxStyleBytes = 8 << 20
 
 type styleCache struct {
 	cache   *otter.Cache[string, readStyles]

@@ -70,6 +70,20 @@ func (s *Server) Do(method, path, body string, headers ...string) (reply Reply) 
 	return reply
 }
 
+// MetricsURL is where a server started with GSMAUTH_METRICS_ADDRESS has its metrics.
+func (s *Server) MetricsURL() string { return s.Lines("serving metrics")[0].URL }
+
+// Get returns the text at a URL.
+func (s *Server) Get(url string) string {
+	s.site.t.Helper()
+	response, err := s.Client.Get(url)
+	testkit.Must(s.site.t, err)
+	defer response.Body.Close()
+	text, err := io.ReadAll(response.Body)
+	testkit.Must(s.site.t, err)
+	return string(text)
+}
+
 // JSON is the header of a JSON body.
 const JSON = "Content-Type: application/json"
 

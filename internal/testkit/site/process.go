@@ -33,10 +33,20 @@ type Process struct {
 	*os.Process
 }
 
+type logFile string
+
+func (f logFile) String() string {
+	text, _ := os.ReadFile(string(f))
+	return string(text)
+}
+
 // Spawn is Serve with a binary from Build.
 func (s *Site) Spawn(binary string, environ ...string) Process {
 	s.t.Helper()
-	log, status := &Output{}, make(chan int, 1)
+	log, err := os.Create(filepath.Join(s.t.TempDir(), "log"))
+	testkit.Must(s.t, err)
+	defer log.Close()
+	status := make(chan int, 1)
 	cmd := exec.Command(binary, "serve")
 	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = s.t.TempDir(), slices.Concat(s.Environ, environ), log, log
 	testkit.Must(s.t, cmd.Start())
@@ -44,5 +54,5 @@ func (s *Site) Spawn(binary string, environ ...string) Process {
 		_ = cmd.Wait()
 		status <- cmd.ProcessState.ExitCode()
 	}()
-	return Process{s.await(log, status, func() { _ = cmd.Process.Signal(syscall.SIGTERM) }), cmd.Process}
+	return Process{s.await(logFile(log.Name()), status, func() { _ = cmd.Process.Signal(syscall.SIGTERM) }), cmd.Process}
 }

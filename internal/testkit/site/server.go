@@ -3,6 +3,7 @@ package site
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"net/http"
 	"regexp"
 	"slices"
@@ -21,7 +22,7 @@ type Server struct {
 	Stop func() int
 
 	site *Site
-	log  *Output
+	log  fmt.Stringer
 }
 
 // Output is a writer that can be read while it is written to.
@@ -55,7 +56,7 @@ func (s *Site) Serve(environ ...string) *Server {
 
 var listening = regexp.MustCompile(`listening"?[, ]"?url"?[:=]"?([^" ]+)`)
 
-func (s *Site) await(log *Output, status chan int, stop func()) *Server {
+func (s *Site) await(log fmt.Stringer, status chan int, stop func()) *Server {
 	s.t.Helper()
 	transport := &http.Transport{MaxIdleConnsPerHost: 512}
 	server := &Server{site: s, log: log, Client: &http.Client{
