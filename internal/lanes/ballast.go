@@ -2,7 +2,7 @@ package lanes
 
 import "time"
 
-// ballast is the SHA-512 work that brings a failed check up to its Floor.
+// ballast is the SHA-512 work that brings a cheap check up to its Floor.
 //
 // Iterations of SHA-512 that the check has already done count one for one.
 // What SHA-1 and SHA-256 are worth depends on the CPU and on who shares the

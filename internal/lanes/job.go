@@ -20,7 +20,7 @@ type Request struct {
 	// never refused as busy, and never gets another request refused.
 	Bulk bool
 	// Floor is the cost of an ordinary request, in iterations of SHA-512. No
-	// request counts for less in the queue, and no failed Check takes less.
+	// request counts for less in the queue, and no Check takes less.
 	Floor int
 
 	PRF        PRF
@@ -31,7 +31,7 @@ type Request struct {
 }
 
 // job is a Request on its way through the pool. It derives its key one block
-// after another in one lane; a failed check then hashes ballast in that lane.
+// after another in one lane; a cheap check then hashes ballast in that lane.
 type job struct {
 	Request
 	want []byte // nil unless checking
@@ -122,10 +122,12 @@ func (j *job) advanced(n int) {
 	}
 }
 
-// judge completes a job whose key is derived, or turns it to ballast.
+// judge completes a job whose key is derived, or turns it to ballast. A match
+// carries ballast too: if it came back early, a caller could take silence for a
+// mismatch and cancel, and so have a guess judged that nobody counts.
 func (j *job) judge() {
 	j.matched = subtle.ConstantTimeCompare(j.key, j.want) == 1
-	if j.want != nil && !j.matched {
+	if j.want != nil {
 		j.ballast = newBallast(j, time.Now())
 	}
 	j.complete = !j.ballast.started()

@@ -142,8 +142,8 @@ func (p *Pool) Derive(ctx context.Context, r Request) ([]byte, error) {
 }
 
 // Check reports whether r derives the key want, and fails as Derive does.
-// r.KeyLen is ignored. A mismatch keeps its lane and goes on hashing until it
-// has cost as much as r.Floor iterations of SHA-512.
+// r.KeyLen is ignored. Match or not, it keeps its lane and goes on hashing until
+// it has cost as much as r.Floor iterations of SHA-512.
 func (p *Pool) Check(ctx context.Context, r Request, want []byte) (bool, error) {
 	r.KeyLen = len(want)
 	j, err := p.run(ctx, r, want)

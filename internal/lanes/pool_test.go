@@ -94,7 +94,7 @@ func TestBadRequests(t *testing.T) {
 	}
 }
 
-func TestFailedCheckCostsTheFloor(t *testing.T) {
+func TestEveryCheckCostsTheFloor(t *testing.T) {
 	const floor = 3000
 	for _, k := range kernels() {
 		for _, c := range []struct {
@@ -108,7 +108,8 @@ func TestFailedCheckCostsTheFloor(t *testing.T) {
 			{floor - 1, 32, false, floor},
 			{floor, 32, false, floor},
 			{4000, 32, false, 4000},
-			{300, 32, true, 300},
+			{300, 32, true, floor},
+			{floor, 32, true, floor},
 		} {
 			r := Request{Floor: floor, PRF: SHA512, Iterations: c.iterations, KeyLen: c.keyLen}
 			want := reference(t, r)

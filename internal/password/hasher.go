@@ -41,8 +41,8 @@ func NewHasher(pool *lanes.Pool, iterations int) *Hasher {
 func (h *Hasher) Admit(tenant string) error { return h.pool.Admit(tenant) }
 
 // Verify checks password against stored, which is empty if there is no such
-// user. It fails with ErrMismatch or an error that wraps ErrUnusable, in either
-// case after at least the work of one hash of the policy. On success, weak
+// user. It fails with ErrMismatch or an error that wraps ErrUnusable. No verdict
+// comes before the work of one hash of the policy is done. On success, weak
 // tells whether stored should be replaced by Upgrade.
 func (h *Hasher) Verify(ctx context.Context, tenant string, password, stored identity.Secret) (weak bool, err error) {
 	r, unusable := parse(stored)

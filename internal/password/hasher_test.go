@@ -134,21 +134,31 @@ func TestUpgradeNeverWeakens(t *testing.T) {
 	}
 }
 
-// With a policy that takes many minutes, only a Verify that skips the work returns.
 func TestEveryFailureDoesThePolicysWork(t *testing.T) {
 	for _, c := range failures {
 		if _, err := parse(c.stored); err != nil && fips140.Enabled() {
 			continue // its stand-in is a whole hash of the policy, which FIPS mode cannot stop
 		}
-		t.Run(c.name, func(t *testing.T) {
-			t.Parallel()
-			ctx, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
-			defer cancel()
-			h := testHasher(t, lanes.Options{Workers: 1}, 1<<31-1)
-			if _, err := h.Verify(ctx, "a", "wrong", c.stored); !errors.Is(err, context.DeadlineExceeded) {
-				t.Errorf("got %v", err)
-			}
-		})
+		t.Run(c.name, func(t *testing.T) { wantEndlessVerify(t, "wrong", c.stored) })
+	}
+}
+
+// Were the right password for a cheap hash answered early, a guesser could hang
+// up on every slow answer, before it was counted as a failure.
+func TestSuccessDoesThePolicysWork(t *testing.T) {
+	for _, v := range opensslVectors[:4] {
+		t.Run(v.name, func(t *testing.T) { wantEndlessVerify(t, v.password, v.stored) })
+	}
+}
+
+// With a policy that takes many minutes, only a Verify that skips the work returns.
+func wantEndlessVerify(t *testing.T, password, stored identity.Secret) {
+	t.Parallel()
+	h := testHasher(t, lanes.Options{Workers: 1}, 1<<31-1)
+	ctx, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
+	defer cancel()
+	if _, err := h.Verify(ctx, "a", password, stored); !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("got %v", err)
 	}
 }
 
