@@ -150,7 +150,7 @@ func TestDoctorSeesARedisThatForgets(t *testing.T) {
 		0: {"appendonly yes", "maxmemory 64mb", "maxmemory-policy noeviction"},
 		2: {"appendonly no", "maxmemory 64mb", "maxmemory-policy volatile-lru"},
 	} {
-		environ := append(site.New(t).Environ, "GSMAUTH_STATE_URL=redis://"+testredis.Start(t, settings...).Address)
+		environ := slices.Concat(site.New(t).Environ, []string{"GSMAUTH_STATE_URL=redis://" + testredis.Start(t, settings...).Address})
 		if report := mustRun(t, environ, "", "doctor"); strings.Count(report, "would revive tokens") != warnings {
 			t.Errorf("%v:\n%s", settings, report)
 		}
