@@ -100,7 +100,8 @@ func run(t testing.TB, cmd *exec.Cmd, dir, address string) {
 	go func() { ended <- cmd.Wait() }()
 	t.Cleanup(func() {
 		_ = cmd.Process.Kill()
-		if <-ended; t.Failed() {
+		<-ended
+		if t.Failed() {
 			t.Logf("the end of the proxy's log:\n%s", log.String()[max(log.Len()-2000, 0):])
 		}
 	})

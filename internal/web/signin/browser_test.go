@@ -224,7 +224,7 @@ func TestBrowserFindsEveryScreenAccessible(t *testing.T) {
 
 	s := site.New(t)
 	s.Register("PART", s.NewTenant(dsn.SQLite).Row(), new(`{"light":{"--primary":"#ffd60a","--muted-foreground":"#ddd"},
-		"meta":{"name":"Cooperativa Internacional de Productores del Altiplano"}}`))
+		"meta":{"name":"Cooperativa Regional de Productores del Altiplano"}}`))
 	b.open(s.Serve().URL + "/login?company=PART")
 	audit("partial", "Cooperativa")
 	b.open(s.Serve("DB_MASTER_URL=sqlite:"+filepath.Join(t.TempDir(), "missing.db")).URL + "/login?company=PART")

@@ -40,7 +40,7 @@ var english = messages{
 	Code: "en", Language: "Language", Welcome: "Welcome", DefaultTagline: "Good to see you.",
 
 	SignIn:         "Sign in",
-	AskCompany:     "First, tell us which company you are with.",
+	AskCompany:     "First, tell us your company.",
 	Company:        "Company ID",
 	CompanyHint:    "Your administrator can tell you what it is.",
 	Continue:       "Continue",

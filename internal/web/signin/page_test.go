@@ -55,12 +55,12 @@ func (v visitor) get(path string, headers ...string) page {
 	return page{v.server.Do(http.MethodGet, path, "", headers...), v.T}
 }
 
-func (v visitor) post(path string, form url.Values, headers ...string) page {
-	return page{v.server.Do(http.MethodPost, path, form.Encode(), append(headers, formType)...), v.T}
+func (v visitor) post(path string, form url.Values) page {
+	return page{v.server.Do(http.MethodPost, path, form.Encode(), formType), v.T}
 }
 
-func (v visitor) signIn(query, user, password string, headers ...string) page {
-	return v.post("/login?company=acme"+query, url.Values{"username": {user}, "password": {password}}, headers...)
+func (v visitor) signIn(query, user, password string) page {
+	return v.post("/login?company=acme"+query, url.Values{"username": {user}, "password": {password}})
 }
 
 var accountField = regexp.MustCompile(`name="account" value="([^"]+)"`)

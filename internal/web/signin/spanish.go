@@ -16,7 +16,7 @@ var spanish = messages{
 	SignedIn:   "Has iniciado sesión",
 	SignOut:    "Cerrar sesión",
 	SignedOut:  "Has cerrado la sesión.",
-	OneMoment:  "Un momento",
+	OneMoment:  "Un instante",
 	DidNotWork: "Algo no funcionó",
 	StartAgain: "Volver a intentarlo",
 
