@@ -96,8 +96,8 @@ func run(t testing.TB, cmd *exec.Cmd, dir, address string) {
 	var log strings.Builder
 	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = dir, []string{"HOME=" + dir}, &log, &log
 	testkit.Must(t, cmd.Start())
-	ended := make(chan error, 1)
-	go func() { ended <- cmd.Wait() }()
+	ended := make(chan bool, 1)
+	go func() { ended <- cmd.Wait() == nil }()
 	t.Cleanup(func() {
 		_ = cmd.Process.Kill()
 		<-ended
