@@ -129,6 +129,29 @@ func TestRestartCostsNoLogin(t *testing.T) {
 	})
 }
 
+func TestDistantDatabaseRecoversUnderTraffic(t *testing.T) {
+	t.Parallel()
+	s := site.New(t)
+	tenant := s.NewTenant(dsn.MySQL)
+	tenant.AddUser("ana")
+	proxy := faultproxy.New(t, tenant.Address())
+	s.Register("ACME", tenant.Via(proxy.Address).Row(), nil)
+	server := s.Serve("GSMAUTH_DB_TIMEOUT=" + deadline.String())
+	proxy.Silence()
+	wantStatus(t, server.Login("ACME", "ana", site.Password), http.StatusServiceUnavailable)
+	proxy.Delay.Store(int64(500 * time.Millisecond)) // longer than a hurried request waits
+	proxy.Heal()
+	testkit.Eventually(t, "overlapping logins all succeed", func() bool {
+		return atOnce(10, func(i int) site.Reply {
+			time.Sleep(time.Duration(i) * 100 * time.Millisecond)
+			return server.Login("ACME", "ana", site.Password)
+		})[http.StatusOK] == 10
+	})
+	if outages := server.Lines("tenant database is down"); len(outages) != 1 {
+		t.Errorf("it went down %d times", len(outages))
+	}
+}
+
 func TestPoolsAreLazyReusedAndReplaced(t *testing.T) {
 	t.Parallel()
 	s := site.New(t)
@@ -170,6 +193,7 @@ func TestRegistryOutage(t *testing.T) {
 			s := site.On(t, testdb.New(t, dsn.Postgres))
 			s.AddTenant("ACME").AddUser("ana")
 			s.AddTenant("UNUSED").AddUser("ana")
+			s.Registry.Run("UPDATE Tenants SET JsonStyles = '{}'")
 			proxy := faultproxy.New(t, s.Registry.Address())
 			settings := []string{"DB_MASTER_URL=" + s.Registry.Via(proxy.Address).URL(), "GSMAUTH_DB_TIMEOUT=2s"}
 			inflict(proxy)
@@ -186,8 +210,9 @@ func TestRegistryOutage(t *testing.T) {
 			wantReady(t, server, http.StatusOK, "degraded")
 			wantVerify(t, server, http.StatusOK, server.Token("ACME", "ana"), server.Token("UNUSED", "ana"))
 			wantStatus(t, server.Login("NOBODY", "ana", site.Password), http.StatusServiceUnavailable)
-			if known, unknown := resolve(t, server, "ACME"), resolve(t, server, "NOBODY"); !known.TenantExists || unknown.Status != http.StatusServiceUnavailable {
-				t.Errorf("resolve gave %+v and %+v", known, unknown)
+			known, unread, unknown := resolve(t, server, "ACME"), resolve(t, server, "UNUSED"), resolve(t, server, "NOBODY")
+			if known.JSONStyles == nil || !unread.TenantExists || unknown.Status != http.StatusServiceUnavailable {
+				t.Errorf("resolve gave %+v, %+v and %+v", known, unread, unknown)
 			}
 			wantReady(t, strict, http.StatusServiceUnavailable, "unavailable")
 			wantStatus(t, strict.Login("ACME", "ana", site.Password), http.StatusServiceUnavailable)
@@ -204,12 +229,14 @@ func TestInventedCompaniesDoNotReachTheRegistry(t *testing.T) {
 	s := site.On(t, testdb.New(t, dsn.Postgres))
 	proxy := faultproxy.New(t, s.Registry.Address())
 	server := s.Serve("DB_MASTER_URL=" + s.Registry.Via(proxy.Address).URL())
+	start := time.Now()
 	for round := range 20 {
 		if got := atOnce(50, func(i int) site.Reply { return server.Login(fmt.Sprint(round, "-", i), "a", "b") }); got[http.StatusUnauthorized] != 50 {
 			t.Fatalf("got %v", got)
 		}
 	}
-	if sent := proxy.Sent.Load(); sent > 250 {
+	// It is read at most ten times a second, however slow this machine is.
+	if sent := proxy.Sent.Load(); float64(sent) > 20+12*time.Since(start).Seconds() {
 		t.Errorf("1,000 invented ids made %d requests to the registry", sent)
 	}
 }

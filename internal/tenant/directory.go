@@ -78,7 +78,7 @@ func Open(registry dsn.Target, policy dsn.Policy, limits Limits, log *slog.Logge
 	}
 	d := &Directory{
 		registry: store, limits: limits, log: log, nudge: make(chan struct{}, 1), styles: newStyleCache(),
-		outages: outages{down: map[identity.Tenant]health{}},
+		outages: outages{down: map[identity.Tenant]health{}, probing: map[identity.Tenant]bool{}},
 		pools:   newPools(limits, func(row identity.Database) (dsn.Target, error) { return policy.Tenant(registry, row) }),
 	}
 	d.life, d.stop = context.WithCancel(context.Background())

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"gsmauth/internal/identity"
-	"gsmauth/internal/sqlstore"
 )
 
 // health is what a database's latest read showed.
@@ -29,7 +28,7 @@ const (
 type outages struct {
 	mu      sync.Mutex
 	down    map[identity.Tenant]health
-	probing sync.Map // of identity.Tenant
+	probing map[identity.Tenant]bool
 }
 
 func (o *outages) health(t identity.Tenant) health {
@@ -61,45 +60,74 @@ func (o *outages) count() int {
 	return len(o.down)
 }
 
-// observe takes a read's outcome as evidence of the database's health. A write's is
-// none: it may wait on a lock while reads go on.
-func (d *Directory) observe(t identity.Tenant, err error, took time.Duration) {
-	now := up
+// judge says what a read that took so long shows of its database, if anything. A write
+// shows nothing: it may wait on a lock while reads go on.
+func (d *Directory) judge(err error, took time.Duration) (_ health, conclusive bool) {
 	switch {
-	case errors.Is(err, context.Canceled):
-		return
-	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, identity.ErrUnavailable) && took > shortWait:
-		now = silent
-	case errors.Is(err, identity.ErrUnavailable):
-		now = refusing
+	case !errors.Is(err, identity.ErrUnavailable):
+		return up, !errors.Is(err, context.Canceled)
+	case errors.Is(err, context.DeadlineExceeded):
+		// One that was hurried, or spent its time in the queue, never had a fair chance.
+		return silent, took >= d.limits.Timeout/2
+	case took > shortWait:
+		return silent, true
 	}
-	was := d.outages.swap(t, now)
+	return refusing, true
+}
+
+// observe runs a read on p and records what it shows.
+func (d *Directory) observe(p *pool, read func() error) error {
+	start := time.Now()
+	err := read()
+	now, conclusive := d.judge(err, time.Since(start))
+	// A retired pool's calls may be stuck on links that died in an outage that is over.
+	if !conclusive || now != up && d.pools.isRetired(p) {
+		return err
+	}
+	was := d.outages.swap(p.tenant, now)
 	switch {
 	case was == up && now != up:
-		d.log.Error("tenant database is down", "tenant", t.CompanyID, "error", err)
+		d.log.Error("tenant database is down", "tenant", p.tenant.CompanyID, "error", err)
 	case was != up && now == up:
-		d.log.Info("tenant database is back", "tenant", t.CompanyID)
+		d.log.Info("tenant database is back", "tenant", p.tenant.CompanyID)
 	}
 	if now == silent && was != silent {
-		// Its connections may stay stuck until their deadlines; later requests must not queue behind them.
-		d.pools.retire(func(p *pool) bool { return p.tenant == t })
+		// Later requests must not queue behind its stuck connections.
+		d.pools.retire(func(other *pool) bool { return other == p })
 	}
+	return err
+}
+
+// maxProbes keeps a dead server's many tenants from filling the pools with probes.
+const maxProbes = 8
+
+// setProbing says whether a probe of t may begin, or marks its end.
+func (o *outages) setProbing(t identity.Tenant, probing bool) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if !probing {
+		delete(o.probing, t)
+	} else if !o.probing[t] && len(o.probing) < maxProbes {
+		o.probing[t] = true
+		return true
+	}
+	return false
 }
 
 func (d *Directory) probe(t identity.Tenant) {
-	if _, begun := d.outages.probing.LoadOrStore(t, true); begun {
+	if !d.outages.setProbing(t, true) {
 		return
 	}
 	d.background.Go(func() {
-		defer d.outages.probing.Delete(t)
+		defer d.outages.setProbing(t, false)
 		ctx, cancel := context.WithTimeout(d.life, d.limits.Timeout)
 		defer cancel()
-		_ = d.use(ctx, t, func(users *sqlstore.Users) error {
-			// Only good news counts: a probe may outlast the outage on a link that died in it.
-			if _, err := users.ByID(ctx, identity.NewGUID()); !errors.Is(err, identity.ErrUnavailable) {
-				d.observe(t, err, 0)
+		_ = d.use(ctx, claim{t, signedIn}, func(p *pool) error {
+			// Only good news counts: a probe too may outlast the outage on a dead link.
+			if _, err := p.users.ByID(ctx, identity.NewGUID()); errors.Is(err, identity.ErrUnavailable) || ctx.Err() != nil {
+				return err
 			}
-			return nil
+			return d.observe(p, func() error { return nil })
 		})
 	})
 }

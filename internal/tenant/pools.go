@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sort"
 	"sync"
 	"time"
 
@@ -15,7 +16,7 @@ import (
 
 const (
 	maxIdle = time.Minute
-	// maxWaiting bounds one tenant's queue for connections.
+	// maxWaiting bounds the calls of one tenant and rank that wait for a connection.
 	maxWaiting = 512
 )
 
@@ -32,7 +33,7 @@ type pools struct {
 	total   usage
 	servers map[string]usage
 	queue   []*waiter
-	waiting map[identity.Tenant]int
+	waiting map[claim]int
 
 	closing sync.WaitGroup
 }
@@ -53,8 +54,23 @@ type pool struct {
 
 func (p *pool) expired() bool { return p.busy == 0 && time.Since(p.idleSince) >= maxIdle }
 
+// rank orders the queue, so that a flood of logins, which anyone can send, does not
+// keep those who are signed in waiting.
+type rank int
+
+const (
+	signedIn rank = iota
+	anyone
+)
+
+// claim is a call's demand for a connection.
+type claim struct {
+	tenant identity.Tenant
+	rank   rank
+}
+
 type waiter struct {
-	tenant  identity.Tenant
+	claim
 	target  dsn.Target
 	server  string
 	granted chan struct{}
@@ -66,27 +82,28 @@ type waiter struct {
 func newPools(limits Limits, locate func(identity.Database) (dsn.Target, error)) *pools {
 	return &pools{
 		limits: limits, locate: locate,
-		open: map[identity.Tenant]*pool{}, servers: map[string]usage{}, waiting: map[identity.Tenant]int{},
+		open: map[identity.Tenant]*pool{}, servers: map[string]usage{}, waiting: map[claim]int{},
 	}
 }
 
 var errNoConnection = fmt.Errorf("database %w: every connection that it may have is busy", identity.ErrUnavailable)
 
-// acquire returns t's pool with one slot reserved until release.
-func (ps *pools) acquire(ctx context.Context, t identity.Tenant) (*pool, error) {
-	target, err := ps.locate(t.Database)
+// acquire returns a tenant's pool with one slot reserved until release.
+func (ps *pools) acquire(ctx context.Context, c claim) (*pool, error) {
+	target, err := ps.locate(c.tenant.Database)
 	if err != nil {
 		return nil, fmt.Errorf("database %w: its registry row is unusable: %w", identity.ErrUnavailable, err)
 	}
-	w := &waiter{tenant: t, target: target, server: target.Server(), granted: make(chan struct{})}
+	w := &waiter{claim: c, target: target, server: target.Server(), granted: make(chan struct{})}
 	ps.mu.Lock()
 	if !ps.grant(w) {
-		if ps.waiting[t] >= maxWaiting {
+		if ps.waiting[c] >= maxWaiting {
 			ps.mu.Unlock()
 			return nil, errNoConnection
 		}
-		ps.queue = append(ps.queue, w)
-		ps.waiting[t]++
+		place := sort.Search(len(ps.queue), func(i int) bool { return ps.queue[i].rank > c.rank })
+		ps.queue = slices.Insert(ps.queue, place, w)
+		ps.waiting[c]++
 	}
 	ps.mu.Unlock()
 
@@ -112,8 +129,8 @@ func (ps *pools) acquire(ctx context.Context, t identity.Tenant) (*pool, error) 
 }
 
 func (ps *pools) dequeued(w *waiter) {
-	if ps.waiting[w.tenant]--; ps.waiting[w.tenant] == 0 {
-		delete(ps.waiting, w.tenant)
+	if ps.waiting[w.claim]--; ps.waiting[w.claim] == 0 {
+		delete(ps.waiting, w.claim)
 	}
 }
 
@@ -204,6 +221,12 @@ func (ps *pools) retire(matches func(*pool) bool) {
 		}
 	}
 	ps.serveQueue()
+}
+
+func (ps *pools) isRetired(p *pool) bool {
+	ps.mu.Lock()
+	defer ps.mu.Unlock()
+	return p.retired
 }
 
 func (ps *pools) serveQueue() {

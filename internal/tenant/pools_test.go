@@ -35,7 +35,7 @@ func on(server string, n int) identity.Tenant {
 func try(ps *pools, t identity.Tenant) *pool {
 	ctx, cancel := context.WithCancel(context.Background())
 	cancel()
-	p, _ := ps.acquire(ctx, t)
+	p, _ := ps.acquire(ctx, claim{t, anyone})
 	return p
 }
 
@@ -47,7 +47,7 @@ func TestIdlePoolsMakeRoomAndBusyOnesDoNot(t *testing.T) {
 	}
 	waited := make(chan *pool)
 	go func() {
-		p, _ := ps.acquire(t.Context(), on("b", 1))
+		p, _ := ps.acquire(t.Context(), claim{on("b", 1), anyone})
 		waited <- p
 	}()
 	testkit.Eventually(t, "it waits", func() bool { return ps.status().Waiting == 1 })
@@ -98,7 +98,7 @@ func TestCapsHoldUnderChurn(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
 			for range 200 {
 				tenant := on(fmt.Sprint("s", random.IntN(3)), random.IntN(6))
-				p, err := ps.acquire(t.Context(), tenant)
+				p, err := ps.acquire(t.Context(), claim{tenant, rank(seed % 2)})
 				if err != nil {
 					t.Error(err)
 					return
@@ -130,18 +130,30 @@ func TestOnlyLongIdlePoolsExpire(t *testing.T) {
 	}
 }
 
-func TestQueueIsBounded(t *testing.T) {
+func TestLoginFloodIsBoundedAndWaitsBehindTheSignedIn(t *testing.T) {
 	ps := testPools(t, 1, 9, 9)
-	defer ps.release(try(ps, on("a", 1)))
+	held, login := try(ps, on("a", 1)), claim{on("a", 1), anyone}
 	ctx, cancel := context.WithCancel(t.Context())
 	var wg sync.WaitGroup
 	for range maxWaiting {
-		wg.Go(func() { _, _ = ps.acquire(ctx, on("a", 1)) })
+		wg.Go(func() {
+			if p, err := ps.acquire(ctx, login); err == nil {
+				t.Error("a login went first")
+				ps.release(p)
+			}
+		})
 	}
 	testkit.Eventually(t, "the queue is full", func() bool { return ps.status().Waiting == maxWaiting })
-	if _, err := ps.acquire(ctx, on("a", 1)); !errors.Is(err, identity.ErrUnavailable) {
+	if _, err := ps.acquire(ctx, login); !errors.Is(err, identity.ErrUnavailable) {
 		t.Errorf("got %v", err)
 	}
+	go func() {
+		testkit.Eventually(t, "a verify waits too", func() bool { return ps.status().Waiting == maxWaiting+1 })
+		ps.release(held)
+	}()
+	p, err := ps.acquire(ctx, claim{on("a", 1), signedIn})
+	testkit.Must(t, err)
 	cancel()
 	wg.Wait()
+	ps.release(p)
 }

@@ -2,10 +2,13 @@ package tenant
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/maypok86/otter/v2"
 	"golang.org/x/sync/singleflight"
+
+	"gsmauth/internal/identity"
 )
 
 // maxStyleBytes bounds the themes held in memory.
@@ -35,7 +38,7 @@ func newStyleCache() styleCache {
 }
 
 // Styles returns an active company's JsonStyles as stored, or nil if it has none.
-// While the registry is away it returns the last text that was read, if any was.
+// While the registry is away it returns the last text that was read, or else nil.
 func (d *Directory) Styles(ctx context.Context, company string) (*string, error) {
 	t, err := d.find(ctx, company)
 	if err != nil {
@@ -60,7 +63,7 @@ func (d *Directory) Styles(ctx context.Context, company string) (*string, error)
 		}
 		return text, err
 	})
-	if err != nil && known {
+	if err != nil && (known || errors.Is(err, identity.ErrUnavailable)) {
 		return last.text, nil
 	}
 	return text.(*string), err

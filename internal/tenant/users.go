@@ -6,60 +6,51 @@ import (
 	"time"
 
 	"gsmauth/internal/identity"
-	"gsmauth/internal/sqlstore"
 )
 
 // sideWriteTimeout bounds a write that a login can do without.
 const sideWriteTimeout = time.Second
 
 // UserByName returns a company's user, as sqlstore.Users.ByName does.
-func (d *Directory) UserByName(ctx context.Context, company, name string) (identity.User, error) {
-	return d.readUser(ctx, company, (*sqlstore.Users).ByName, name)
+func (d *Directory) UserByName(ctx context.Context, company, name string) (user identity.User, err error) {
+	err = d.call(ctx, company, anyone, d.limits.Timeout, func(ctx context.Context, p *pool) error {
+		return d.observe(p, func() (err error) { user, err = p.users.ByName(ctx, name); return err })
+	})
+	return user, err
 }
 
 // UserByID returns a company's user, as sqlstore.Users.ByID does.
-func (d *Directory) UserByID(ctx context.Context, company, id string) (identity.User, error) {
-	return d.readUser(ctx, company, (*sqlstore.Users).ByID, id)
+func (d *Directory) UserByID(ctx context.Context, company, id string) (user identity.User, err error) {
+	err = d.call(ctx, company, signedIn, d.limits.Timeout, func(ctx context.Context, p *pool) error {
+		return d.observe(p, func() (err error) { user, err = p.users.ByID(ctx, id); return err })
+	})
+	return user, err
 }
 
 // RecordLogin sets a user's LastSessionDate.
 func (d *Directory) RecordLogin(ctx context.Context, company, id string, at time.Time) error {
-	return d.call(ctx, company, sideWriteTimeout, func(ctx context.Context, _ identity.Tenant, users *sqlstore.Users) error {
-		return users.RecordLogin(ctx, id, at)
+	return d.call(ctx, company, anyone, sideWriteTimeout, func(ctx context.Context, p *pool) error {
+		return p.users.RecordLogin(ctx, id, at)
 	})
 }
 
 // Rehash is sqlstore.Users.Rehash on a company's database.
 func (d *Directory) Rehash(ctx context.Context, company string, user identity.User, hash identity.Secret) error {
-	return d.call(ctx, company, sideWriteTimeout, func(ctx context.Context, _ identity.Tenant, users *sqlstore.Users) error {
-		return users.Rehash(ctx, user, hash)
+	return d.call(ctx, company, anyone, sideWriteTimeout, func(ctx context.Context, p *pool) error {
+		return p.users.Rehash(ctx, user, hash)
 	})
 }
 
 // ChangePassword is sqlstore.Users.ChangePassword on a company's database.
 func (d *Directory) ChangePassword(ctx context.Context, company string, user identity.User, hash identity.Secret, at time.Time) error {
-	return d.call(ctx, company, d.limits.Timeout, func(ctx context.Context, _ identity.Tenant, users *sqlstore.Users) error {
-		return users.ChangePassword(ctx, user, hash, at)
+	return d.call(ctx, company, signedIn, d.limits.Timeout, func(ctx context.Context, p *pool) error {
+		return p.users.ChangePassword(ctx, user, hash, at)
 	})
-}
-
-type userQuery func(*sqlstore.Users, context.Context, string) (identity.User, error)
-
-func (d *Directory) readUser(ctx context.Context, company string, query userQuery, key string) (user identity.User, err error) {
-	err = d.call(ctx, company, d.limits.Timeout, func(ctx context.Context, t identity.Tenant, users *sqlstore.Users) (err error) {
-		start := time.Now()
-		user, err = query(users, ctx, key)
-		d.observe(t, err, time.Since(start))
-		return err
-	})
-	return user, err
 }
 
 // call runs work on a company's database. Once begun, work ignores the caller's
 // cancellation, which would cost a connection for each client that hangs up.
-func (d *Directory) call(ctx context.Context, company string, timeout time.Duration,
-	work func(context.Context, identity.Tenant, *sqlstore.Users) error,
-) error {
+func (d *Directory) call(ctx context.Context, company string, rank rank, timeout time.Duration, work func(context.Context, *pool) error) error {
 	t, err := d.find(ctx, company)
 	if err != nil {
 		return err
@@ -73,18 +64,18 @@ func (d *Directory) call(ctx context.Context, company string, timeout time.Durat
 	defer cancelWait()
 	run, cancelRun := context.WithDeadline(context.WithoutCancel(ctx), deadline)
 	defer cancelRun()
-	err = d.use(wait, t, func(users *sqlstore.Users) error { return work(run, t, users) })
+	err = d.use(wait, claim{t, rank}, func(p *pool) error { return work(run, p) })
 	if hurry && errors.Is(err, context.DeadlineExceeded) {
 		d.probe(t)
 	}
 	return err
 }
 
-func (d *Directory) use(ctx context.Context, t identity.Tenant, work func(*sqlstore.Users) error) error {
-	p, err := d.pools.acquire(ctx, t)
+func (d *Directory) use(ctx context.Context, c claim, work func(*pool) error) error {
+	p, err := d.pools.acquire(ctx, c)
 	if err != nil {
 		return err
 	}
 	defer d.pools.release(p)
-	return work(p.users)
+	return work(p)
 }

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"gsmauth/internal/testkit"
 )
@@ -17,6 +18,8 @@ type Proxy struct {
 	Address string
 	// Accepted counts connections, and Sent the writes that clients made on them.
 	Accepted, Sent atomic.Int64
+	// Delay is how long each new connection waits before it is passed on.
+	Delay atomic.Int64
 
 	t        testing.TB
 	upstream string
@@ -127,6 +130,7 @@ func (p *Proxy) relay(l *link) {
 	}
 	toServer := io.Discard
 	if !l.dead.Load() {
+		time.Sleep(time.Duration(p.Delay.Load()))
 		server, err := net.Dial("tcp", p.upstream)
 		if err != nil {
 			return

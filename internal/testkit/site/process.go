@@ -19,7 +19,7 @@ func Build(t testing.TB) string {
 		testkit.Skip(t, "signals", "this is Windows")
 	}
 	binary := filepath.Join(t.TempDir(), "gsmauth")
-	build := exec.Command("go", "build", "-ldflags=-s -w", "-o", binary, "./cmd/gsmauth")
+	build := exec.Command("go", "build", "-trimpath", "-ldflags=-s -w", "-o", binary, "./cmd/gsmauth")
 	build.Dir, build.Env = testkit.Path("."), append(os.Environ(), "CGO_ENABLED=0")
 	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("go build: %v\n%s", err, output)

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"testing"
 
 	"gsmauth/internal/cli"
 	"gsmauth/internal/testkit"
@@ -46,10 +47,23 @@ func (o *Output) String() string {
 // Serve starts a server in this process. Settings in environ win over the site's.
 func (s *Site) Serve(environ ...string) *Server {
 	s.t.Helper()
+	return s.start([]string{"serve"}, slices.Concat(s.Environ, environ))
+}
+
+// Demo starts gsmauth demo on dir, and waits for what it prints, which joins its Log.
+func Demo(t testing.TB, dir string, environ ...string) *Server {
+	t.Helper()
+	server := (&Site{t: t}).start([]string{"demo", "--dir", dir}, append(environ, "ASPNETCORE_URLS=http://127.0.0.1:0"))
+	testkit.Eventually(t, "the demo has printed", func() bool { return strings.Contains(server.Log(), "Ctrl-C") })
+	return server
+}
+
+func (s *Site) start(args, environ []string) *Server {
+	s.t.Helper()
 	ctx, cancel := context.WithCancel(context.Background())
 	log, status := &Output{}, make(chan int, 1)
 	go func() {
-		status <- cli.Run(ctx, cli.Process{Args: []string{"serve"}, Environ: slices.Concat(s.Environ, environ), Stdout: log, Stderr: log})
+		status <- cli.Run(ctx, cli.Process{Args: args, Environ: environ, Stdout: log, Stderr: log})
 	}()
 	return s.await(log, status, cancel)
 }
