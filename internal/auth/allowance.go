@@ -1,7 +1,11 @@
 package auth
 
 import (
+	"cmp"
 	"encoding/binary"
+	"encoding/hex"
+	"maps"
+	"slices"
 	"strconv"
 	"time"
 
@@ -24,24 +28,38 @@ const (
 	// failureMemory is how long an account's count outlasts its latest block or failure.
 	// It is long enough that waiting it out is slower than guessing at MaxWait.
 	failureMemory = 24 * time.Hour
-	// Anyone can invent names and addresses without end, so these share a fixed number
-	// of tallies. No flood can then grow the store, or push a real account out of it.
-	sharedTallies = 1 << 18
+	// Anyone can invent names and addresses without end, so their counts go in a fixed
+	// number of buckets of a fixed size. No flood can then grow the store, or push a
+	// real account out of it.
+	buckets    = 1 << 16
+	bucketSize = 8
+	// maxDevices bounds the counts under one account. Further browsers count as strangers.
+	maxDevices = 32
 )
 
-// allowance names a count of failures: an account's, one of its known browsers', or an address's.
+// allowance names a count of failures. Its key and name are a stored format.
 type allowance struct {
-	key       state.Key
-	name      string // of the known browser; empty for everyone else
-	byAddress bool
+	scope scope
+	key   state.Key
+	name  string // among the tallies under key
 }
 
-func sharedKey(kind string, digest []byte) state.Key {
-	return state.KeyOf(kind, strconv.Itoa(int(binary.BigEndian.Uint32(digest)%sharedTallies)))
+type scope int
+
+const (
+	ofAccount scope = iota // everyone but the account's known browsers
+	ofDevice
+	ofUnknownName
+	ofAddress
+)
+
+func inBucket(s scope, kind string, digest []byte) []allowance {
+	bucket := strconv.Itoa(int(binary.BigEndian.Uint32(digest) % buckets))
+	return []allowance{{s, state.KeyOf(kind, bucket), hex.EncodeToString(digest[4:8])}}
 }
 
 func unknownNameAllowance(digest []byte) []allowance {
-	return []allowance{{key: sharedKey("unknown name", digest)}}
+	return inBucket(ofUnknownName, "unknown name", digest)
 }
 
 // addressAllowance is empty if the address may be a proxy's. An IPv6 client usually has a whole /64.
@@ -50,14 +68,37 @@ func (s *Service) addressAllowance(caller Caller) []allowance {
 		return nil
 	}
 	address := caller.Address.Unmap().AsSlice()
-	digest := s.opts.Signer.Tag(addressPurpose, address[:min(len(address), 8)])
-	return []allowance{{key: sharedKey("address", digest), byAddress: true}}
+	return inBucket(ofAddress, "address", s.opts.Signer.Tag(addressPurpose, address[:min(len(address), 8)]))
+}
+
+// within returns the allowance that serves for a among tallies.
+func (a allowance) within(tallies state.Tallies) allowance {
+	if _, counted := tallies[a.name]; a.scope == ofDevice && !counted && len(tallies) >= maxDevices {
+		return allowance{key: a.key}
+	}
+	return a
+}
+
+// trim brings a's bucket back to its size by forgetting the other counts with the fewest failures.
+func (a allowance) trim(tallies state.Tallies) {
+	if a.scope != ofUnknownName && a.scope != ofAddress {
+		return
+	}
+	others := slices.DeleteFunc(slices.Collect(maps.Keys(tallies)), func(name string) bool {
+		return name == a.name || len(tallies[name].Pending) > 0
+	})
+	slices.SortFunc(others, func(x, y string) int {
+		return cmp.Or(cmp.Compare(tallies[y].Failures, tallies[x].Failures), cmp.Compare(tallies[y].Expires, tallies[x].Expires))
+	})
+	for _, name := range others[min(len(others), bucketSize-1):] {
+		delete(tallies, name)
+	}
 }
 
 // room is how many guesses may be judged at once. An account that has served its wait gets one.
 func (l Limits) room(a allowance, t state.Tally) int {
 	limit := l.Failures
-	if a.byAddress {
+	if a.scope == ofAddress {
 		limit = l.AddressFailures
 	}
 	return max(limit-t.Failures, 1)
@@ -66,7 +107,7 @@ func (l Limits) room(a allowance, t state.Tally) int {
 // afterFailure returns t with one more failure, at now.
 func (l Limits) afterFailure(a allowance, t state.Tally, now time.Time) state.Tally {
 	t.Failures++
-	if a.byAddress {
+	if a.scope == ofAddress {
 		if t.Failures == 1 {
 			t.Expires = now.Add(l.AddressWindow).UnixMilli()
 		}
@@ -97,10 +138,10 @@ func (e *blockError) Unwrap() error { return e.ThrottledError }
 
 func (a allowance) blocked(wait time.Duration) error {
 	reason := "account_blocked"
-	switch {
-	case a.byAddress:
+	switch a.scope {
+	case ofAddress:
 		reason = "address_blocked"
-	case a.name != "":
+	case ofDevice:
 		reason = "device_blocked"
 	}
 	return &blockError{&identity.ThrottledError{Wait: wait}, reason}

@@ -2,6 +2,7 @@ package auth
 
 import (
 	"errors"
+	"fmt"
 	"log/slog"
 	"testing"
 	"testing/synctest"
@@ -17,7 +18,7 @@ import (
 var (
 	defaults  = Limits{Failures: 10, Wait: time.Minute, MaxWait: 15 * time.Minute, AddressFailures: 100, AddressWindow: 15 * time.Minute}
 	anAccount = allowance{key: state.KeyOf("a")}
-	anAddress = allowance{key: state.KeyOf("b"), byAddress: true}
+	anAddress = allowance{key: state.KeyOf("b"), scope: ofAddress, name: "x"}
 )
 
 func newTestThrottle() *throttle {
@@ -82,6 +83,36 @@ func TestAddressWindow(t *testing.T) {
 		time.Sleep(10 * time.Minute)
 		repeat(t, 100, th, failed, anAddress)
 	})
+}
+
+func tallyCount(t *testing.T, th *throttle, key state.Key) (n int) {
+	testkit.Must(t, th.shared.Update(t.Context(), key, func(all state.Tallies) { n = len(all) }))
+	return n
+}
+
+func TestBucketKeepsItsSizeAndItsHighestCounts(t *testing.T) {
+	th := newTestThrottle()
+	name := func(i int) allowance { return allowance{ofUnknownName, anAccount.key, fmt.Sprint(i)} }
+	repeat(t, 9, th, failed, name(0))
+	for i := 1; i < 100; i++ {
+		repeat(t, 2, th, failed, name(i))
+	}
+	repeat(t, 10, th, failed, name(100)) // a newcomer inherits nothing
+	repeat(t, 1, th, failed, name(0))
+	if try(t, th, failed, name(0)) == 0 || try(t, th, failed, name(100)) == 0 || tallyCount(t, th, anAccount.key) != bucketSize {
+		t.Errorf("a count was lost, or the bucket holds %d", tallyCount(t, th, anAccount.key))
+	}
+}
+
+func TestBrowsersPastTheLimitCountAsStrangers(t *testing.T) {
+	th := newTestThrottle()
+	device := func(i int) allowance { return allowance{ofDevice, anAccount.key, fmt.Sprint(i)} }
+	for i := range maxDevices + 10 {
+		repeat(t, 1, th, failed, device(i))
+	}
+	if try(t, th, failed, device(999)) == 0 || try(t, th, succeeded, device(0)) != 0 || tallyCount(t, th, anAccount.key) > maxDevices+1 {
+		t.Error("the counts under one account are not bounded")
+	}
 }
 
 func TestRoomOfADeadProcessIsFreed(t *testing.T) {

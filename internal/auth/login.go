@@ -95,11 +95,11 @@ func (s *Service) refuseName(ctx context.Context, caller Caller, e *event, c Cre
 }
 
 func (s *Service) allowances(a account, caller Caller) []allowance {
-	own := allowance{key: accountKey(a.CompanyID, a.User), name: s.deviceID(a, caller)}
-	if own.name != "" {
-		return []allowance{own}
+	key := accountKey(a.CompanyID, a.User)
+	if device := s.deviceID(a, caller); device != "" {
+		return []allowance{{ofDevice, key, device}}
 	}
-	return append([]allowance{own}, s.addressAllowance(caller)...)
+	return append([]allowance{{key: key}}, s.addressAllowance(caller)...)
 }
 
 // judge checks a password if the allowances have room, and counts the result. The

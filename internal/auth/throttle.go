@@ -104,10 +104,12 @@ func (p *pass) await(ctx context.Context, a allowance) error {
 	}
 }
 
-// claim takes room in a if there is any.
-func (p *pass) claim(ctx context.Context, a allowance) (claimed bool, err error) {
+// claim takes room in an allowance if there is any.
+func (p *pass) claim(ctx context.Context, wanted allowance) (claimed bool, err error) {
 	var wait time.Duration
+	a := wanted
 	take := func(tallies state.Tallies) {
+		a = wanted.within(tallies)
 		now, tally := time.Now(), p.without(tallies[a.name])
 		wait = time.UnixMilli(tally.BlockedUntil).Sub(now)
 		if claimed = wait <= 0 && len(tally.Pending) < p.throttle.limits.room(a, tally); claimed {
@@ -152,10 +154,11 @@ func (p *pass) settle(ctx context.Context, v verdict) (blockedFor time.Duration)
 			case v == failed:
 				tally = p.throttle.limits.afterFailure(a, tally, now)
 				blockedFor = max(blockedFor, time.UnixMilli(tally.BlockedUntil).Sub(now))
-			case v == succeeded && !a.byAddress:
+			case v == succeeded && a.scope != ofAddress:
 				tally = state.Tally{Pending: tally.Pending}
 			}
 			tallies[a.name] = tally
+			a.trim(tallies)
 		}
 		if err := store.Update(ctx, a.key, count); err != nil {
 			p.throttle.log.Warn("this attempt is counted per process", "error", errors.Join(err, p.throttle.local.Update(ctx, a.key, count)))

@@ -3,11 +3,14 @@ package e2e
 import (
 	"fmt"
 	"maps"
+	"net"
 	"net/http"
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
+	"gsmauth/internal/testkit"
 	"gsmauth/internal/testkit/site"
 )
 
@@ -119,5 +122,21 @@ func TestAddressLimit(t *testing.T) {
 			wantStatus(t, server.Login("ACME", "ana", site.Password, "X-Forwarded-For: "+tc.other), status[tc.otherLimited])
 			wantStatus(t, server.Login("ACME", "ana", site.Password, "X-Forwarded-For: "+tc.sprayer, known), http.StatusOK)
 		})
+	}
+}
+
+// A client that half-closes has its request cancelled, and so uncounted, yet can still
+// read the reply. It must not learn from it that a cheap hash matched.
+func TestHangingUpEarlyTellsNothing(t *testing.T) {
+	t.Parallel()
+	_, _, server := acme(t, "GSMAUTH_HASH_ITERATIONS=5000000", "GSMAUTH_HASH_UPGRADE=false")
+	for _, guess := range []string{"wrong", site.Password} {
+		conn, body := dial(t, server), site.LoginBody("ACME", "ana", guess)
+		fmt.Fprintf(conn, "POST /api/v1/auth/login HTTP/1.1\r\nHost: x\r\n%s\r\nContent-Length: %d\r\n\r\n%s", site.JSON, len(body), body)
+		time.Sleep(100 * time.Millisecond) // far longer than ana's hash takes, and far shorter than the policy's
+		testkit.Must(t, conn.(*net.TCPConn).CloseWrite())
+		if got := readStatus(t, conn); got != 499 {
+			t.Errorf("%q: got %d", guess, got)
+		}
 	}
 }

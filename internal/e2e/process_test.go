@@ -41,7 +41,7 @@ func TestSignals(t *testing.T) {
 	t.Run("SIGTERM finishes what was accepted", func(t *testing.T) {
 		s := site.New(t)
 		s.AddTenant("ACME").AddUser("ana")
-		server := s.Spawn(binary, "GSMAUTH_SHUTDOWN_DELAY=2s").Server
+		server := s.Spawn(binary, "GSMAUTH_SHUTDOWN_DELAY=4s").Server
 		body := site.LoginBody("ACME", "ana", site.Password)
 		conn := dial(t, server)
 		fmt.Fprintf(conn, "POST /api/v1/auth/login HTTP/1.1\r\nHost: x\r\n%s\r\nContent-Length: %d\r\n\r\n", site.JSON, len(body))

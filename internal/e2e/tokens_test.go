@@ -175,9 +175,13 @@ func TestChangedHashCountsAtTheNextLogin(t *testing.T) {
 func TestTokenExpiresWhileCached(t *testing.T) {
 	t.Parallel()
 	s, tenant, server := acme(t)
-	expires := time.Now().Truncate(time.Second).Add(2 * time.Second)
-	token := s.DotNetToken("ACME", tenant.User("ana"), expires.Add(-240*time.Minute))
-	server.Verify(token)
+	var token string
+	var expires time.Time
+	testkit.Eventually(t, "a token is verified in its last second", func() bool {
+		expires = time.Now().Truncate(time.Second).Add(time.Second)
+		token = s.DotNetToken("ACME", tenant.User("ana"), expires.Add(-240*time.Minute))
+		return server.Verify(token) == http.StatusOK
+	})
 	time.Sleep(time.Until(expires))
 	wantVerify(t, server, http.StatusUnauthorized, token)
 }
