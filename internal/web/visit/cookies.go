@@ -23,28 +23,41 @@ func (v *Visit) Cookie(name string) string {
 	return ""
 }
 
-// tokenCookies matches the name in any case, as ASP.NET Core does.
-func (v *Visit) tokenCookies() []*http.Cookie {
-	return slices.DeleteFunc(v.Request.Cookies(), func(c *http.Cookie) bool { return !strings.EqualFold(c.Name, tokenCookie) })
+// tokenCookies reads the Cookie header as ASP.NET Core does, and not as net/http does:
+// a comma also parts cookies, names match in any case, and there may be any number.
+// Otherwise a revoked token could pass to the platform's services behind a good one.
+func (v *Visit) tokenCookies() (tokens []identity.Secret) {
+	for _, header := range v.Request.Header["Cookie"] {
+		for pairs := range strings.SplitSeq(header, ";") {
+			for pair := range strings.SplitSeq(pairs, ",") {
+				name, value, _ := strings.Cut(strings.Trim(pair, " \t"), "=")
+				if len(name) != len(tokenCookie) || !strings.EqualFold(name, tokenCookie) {
+					continue
+				}
+				if len(value) > 1 && value[0] == '"' && value[len(value)-1] == '"' {
+					value = value[1 : len(value)-1]
+				}
+				tokens = append(tokens, identity.Secret(value))
+			}
+		}
+	}
+	return tokens
 }
 
-// Token returns the request's token, or "". The cookie comes before the Authorization
-// header, as it does in the platform's other services: the two must never disagree on
-// who is asking. Of several cookies, ASP.NET Core keeps the last, and so does this.
+// Token returns the request's token, or "". As in the platform's other services, the
+// last cookie wins, and the Authorization header counts only if there is none.
 func (v *Visit) Token() identity.Secret {
-	for _, cookie := range slices.Backward(v.tokenCookies()) {
-		if cookie.Value != "" {
-			return identity.Secret(cookie.Value)
+	for _, token := range slices.Backward(v.tokenCookies()) {
+		if token != "" {
+			return token
 		}
 	}
 	return bearer(v.Request.Header.Get("Authorization"))
 }
 
 // Tokens returns every token that the request shows, each once.
-func (v *Visit) Tokens() (tokens []identity.Secret) {
-	for _, cookie := range v.tokenCookies() {
-		tokens = append(tokens, identity.Secret(cookie.Value))
-	}
+func (v *Visit) Tokens() []identity.Secret {
+	tokens := v.tokenCookies()
 	for _, header := range v.Request.Header["Authorization"] {
 		tokens = append(tokens, bearer(header))
 	}

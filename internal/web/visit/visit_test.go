@@ -5,6 +5,7 @@ import (
 	"net/http/httptest"
 	"net/netip"
 	"regexp"
+	"strings"
 	"testing"
 )
 
@@ -78,11 +79,14 @@ func TestTokenIsReadAsThePlatformReadsIt(t *testing.T) {
 		{"gsm_token=c", "Bearer b", "c"},
 		{"gsm_token=", "bearer  b", "b"},
 		{"gsm_token=first; GSM_Token=last", "Bearer b", "last"},
+		{`x=1,gsm_token="c"`, "Bearer b", "c"},
+		{strings.Repeat("x=1; ", 3001) + "gsm_token=c", "Bearer b", "c"},
+		{"gsm_token =c; gsm_to\u212Aen=c", "Bearer b", "b"},
 		{"other=c", "Basic b", ""},
 	} {
 		request := &http.Request{Header: http.Header{"Cookie": {tc.cookie}, "Authorization": {tc.authorization}}}
 		if got := string(new(Rules).Start(httptest.NewRecorder(), request).Token()); got != tc.want {
-			t.Errorf("%+v: got %q", tc, got)
+			t.Errorf("%.40s: got %q", tc.cookie, got)
 		}
 	}
 }
