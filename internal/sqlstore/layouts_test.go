@@ -49,6 +49,11 @@ var layouts = []layout{
 		table: "users", spell: strings.ToUpper, types: types("char(36)", "varchar(100)", "text", "bit(1)", "timestamp NULL"),
 	},
 	{
+		name: "spaces count", engine: dsn.MySQL, table: "Users", spell: strings.TrimSpace,
+		options: "/*M!100200 COLLATE utf8mb4_unicode_520_nopad_ci */", // MySQL 8's default is such a collation
+		types:   types("char(36)", "varchar(100)", "text", "tinyint", "datetime"),
+	},
+	{
 		name: "loose, Latin-1", engine: dsn.MySQL, options: "CHARACTER SET latin1", latin1: true,
 		table: "Users", spell: strings.TrimSpace, types: types("char(36)", "varchar(100)", "text", "tinyint", "datetime"),
 	},

@@ -73,7 +73,7 @@ func (mySQL) classify(err error) fault {
 		return foreignKey
 	case 1406:
 		return tooLong
-	case 1267, 1366, 3988: // collations cannot be mixed, or text converted
+	case 1267, 1270, 1366, 3988: // collations cannot be mixed, or text converted
 		return untranslatable
 	case 1040, 1053, 1205, 1213, 1317, 1927, 1969, 3024, 4031: // full, stopping, locked, killed, timed out
 		return unreachable
@@ -84,7 +84,8 @@ func (mySQL) classify(err error) fault {
 func (mySQL) sameName(q *query, name string) string {
 	username := q.columns["Username"]
 	if ignoresCase(username.collation) {
-		return username.quoted + " = " + q.arg(name)
+		// Under MySQL 8's collations trailing spaces count.
+		return username.quoted + " BETWEEN " + q.arg(name) + " AND " + q.arg(name+padding)
 	}
 	return "CONVERT(" + username.quoted + " USING utf8mb4) COLLATE utf8mb4_unicode_520_ci = " + q.arg(name)
 }

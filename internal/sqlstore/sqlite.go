@@ -72,9 +72,6 @@ func (sqLite) classify(err error) fault {
 	return rejected
 }
 
-// padding bounds a range that holds a name with any number of trailing spaces.
-var padding = strings.Repeat(" ", identity.MaxName)
-
 // sameName has only NOCASE to work with, which knows ASCII alone: an index on a
 // function of ours would shut other programs out of the table. So it spells the name
 // out piece by piece, in each case, and follows only those prefixes that the index holds.

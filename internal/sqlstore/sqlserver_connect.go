@@ -5,9 +5,12 @@ import (
 	"context"
 	"crypto/tls"
 	"database/sql/driver"
+	"errors"
 	"fmt"
 	"net"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	mssql "github.com/microsoft/go-mssqldb"
@@ -17,6 +20,45 @@ import (
 )
 
 func (sqlServer) connector(t dsn.Target) (driver.Connector, error) {
+	primary, err := newTDSConnector(t)
+	if err != nil || t.TDS.FailoverHost == "" {
+		return primary, err
+	}
+	t.Host, t.Port, t.TDS.Instance = t.TDS.FailoverHost, t.TDS.FailoverPort, ""
+	partner, err := newTDSConnector(t)
+	return &mirrored{Connector: primary, partner: partner}, err
+}
+
+// mirrored tries a server and its failover partner, the one that last answered first.
+// The driver would let a silent server use up the deadline, and would check the
+// partner's certificate against the other's name.
+type mirrored struct {
+	driver.Connector
+	partner    driver.Connector
+	failedOver atomic.Bool
+}
+
+func (m *mirrored) Connect(ctx context.Context) (driver.Conn, error) {
+	first, second, failedOver := m.Connector, m.partner, m.failedOver.Load()
+	if failedOver {
+		first, second = second, first
+	}
+	deadline, _ := ctx.Deadline() // every call has one
+	half, cancel := context.WithTimeout(ctx, time.Until(deadline)/2)
+	defer cancel()
+	conn, err := first.Connect(half)
+	if err == nil {
+		return conn, nil
+	}
+	conn, secondErr := second.Connect(ctx)
+	if secondErr != nil {
+		return nil, fmt.Errorf("%w; its partner: %w", err, secondErr)
+	}
+	m.failedOver.Store(!failedOver)
+	return conn, nil
+}
+
+func newTDSConnector(t dsn.Target) (driver.Connector, error) {
 	o := t.TDS
 	trust := o.Encryption == dsn.EncryptLogin || o.TrustCertificate && o.Encryption != dsn.EncryptStrict
 	secure, err := msdsn.SetupTLS(o.AuthorityFile, o.PinnedCertificate, trust, cmp.Or(o.HostInCertificate, t.Host), "1.2")
@@ -41,7 +83,7 @@ func (sqlServer) connector(t dsn.Target) (driver.Connector, error) {
 			dsn.EncryptStrict: msdsn.EncryptionStrict, dsn.EncryptNone: msdsn.EncryptionDisabled,
 		}[o.Encryption],
 		TLSConfig: secure, TrustServerCertificate: trust, HostInCertificateProvided: o.HostInCertificate != "",
-		FailOverPartner: o.FailoverHost, FailOverPort: uint64(o.FailoverPort), ReadOnlyIntent: o.ReadOnly,
+		MultiSubnetFailover: o.MultiSubnetFailover, ReadOnlyIntent: o.ReadOnly,
 		AppName: cmp.Or(o.Application, "gsmauth"), Workstation: o.Workstation,
 		// The store decides what is safe to repeat.
 		DisableRetry: true,
@@ -70,7 +112,7 @@ func (c *tdsConnector) Connect(ctx context.Context) (driver.Conn, error) {
 	}
 	config := c.config
 	config.TLSConfig = config.TLSConfig.Clone() // the driver writes to it
-	dialer := &tdsDialer{login: ctx, host: config.Host}
+	dialer := &tdsDialer{login: ctx, host: config.Host, race: config.MultiSubnetFailover}
 	connector := mssql.NewConnectorConfig(config)
 	connector.Dialer = dialer
 	conn, err := connector.Connect(ctx)
@@ -89,20 +131,31 @@ func (c *tdsConnector) Connect(ctx context.Context) (driver.Conn, error) {
 }
 
 // tdsDialer closes the sockets of one login if its context ends first. A login may
-// take several in turn: to the browser service, a gateway, a failover partner.
+// take several in turn: to the browser service, a gateway, the server.
 type tdsDialer struct {
 	login  context.Context
 	host   string
+	race   bool
 	socket net.Conn // the latest
 	stop   func() bool
 }
 
 // HostName makes the driver leave name resolution, which it does without a deadline,
-// to DialContext. That tries a name's addresses in turn, within the one deadline.
+// to DialContext.
 func (d *tdsDialer) HostName() string { return d.host }
 
 func (d *tdsDialer) DialContext(ctx context.Context, network, address string) (net.Conn, error) {
-	socket, err := new(net.Dialer).DialContext(ctx, network, address)
+	addresses := []string{address}
+	if host, port, _ := net.SplitHostPort(address); d.race {
+		var err error
+		if addresses, err = net.DefaultResolver.LookupHost(ctx, host); err != nil {
+			return nil, err
+		}
+		for i := range addresses {
+			addresses[i] = net.JoinHostPort(addresses[i], port)
+		}
+	}
+	socket, err := dialAny(ctx, network, addresses)
 	if err != nil {
 		return nil, err
 	}
@@ -113,3 +166,31 @@ func (d *tdsDialer) DialContext(ctx context.Context, network, address string) (n
 
 // release stops watching the latest socket, and says whether it is still open.
 func (d *tdsDialer) release() bool { return d.stop == nil || d.stop() }
+
+// dialAny dials every address at once and keeps the first that answers. An availability
+// group's name has one in each subnet, of which all but one are silent.
+func dialAny(ctx context.Context, network string, addresses []string) (winner net.Conn, err error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	conns, errs := make([]net.Conn, len(addresses)), make([]error, len(addresses))
+	var wg sync.WaitGroup
+	for i, address := range addresses {
+		wg.Go(func() {
+			if conns[i], errs[i] = new(net.Dialer).DialContext(ctx, network, address); errs[i] == nil {
+				cancel()
+			}
+		})
+	}
+	wg.Wait()
+	for _, conn := range conns {
+		if winner == nil {
+			winner = conn
+		} else if conn != nil {
+			_ = conn.Close()
+		}
+	}
+	if winner == nil {
+		return nil, errors.Join(errs...)
+	}
+	return winner, nil
+}

@@ -143,3 +143,23 @@ func TestSQLServerTimeoutsEndASilentLogin(t *testing.T) {
 	}
 	testkit.Eventually(t, "the sockets are closed", func() bool { return silent.Open() == 0 })
 }
+
+func TestSQLServerPartnerIsTriedWhenThePrimaryIsSilent(t *testing.T) {
+	t.Parallel()
+	primary, partner := faultproxy.New(t, ""), faultproxy.New(t, "")
+	primary.Silence()
+	err := connectTo(t, dsn.Policy{}, primary.Address, "Command Timeout=3;MultiSubnetFailover=True;Failover Partner="+partner.Address)
+	if primary.Accepted.Load() != 1 || partner.Accepted.Load() != 1 {
+		t.Errorf("%d and %d connections: %v", primary.Accepted.Load(), partner.Accepted.Load(), err)
+	}
+}
+
+func TestDialAnyKeepsOneConnection(t *testing.T) {
+	t.Parallel()
+	live := faultproxy.New(t, "")
+	live.Silence()
+	conn, err := dialAny(t.Context(), "tcp", []string{testkit.FreeAddress(t), live.Address, live.Address})
+	testkit.Must(t, err)
+	defer conn.Close()
+	testkit.Eventually(t, "one connection is left", func() bool { return live.Open() == 1 })
+}

@@ -79,6 +79,9 @@ func (u *Users) ByID(ctx context.Context, id string) (identity.User, error) {
 	return rows[0].checked()
 }
 
+// padding bounds a range that holds a name with any number of trailing spaces.
+var padding = strings.Repeat(" ", identity.MaxName)
+
 // sameID allows for text columns, in which .NET writes GUIDs in upper case.
 func sameID(q *query, id string) string {
 	return q.column("IdUser") + " IN (" + q.arg(id) + ", " + q.arg(strings.ToUpper(id)) + ")"
