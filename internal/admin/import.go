@@ -109,7 +109,7 @@ func (p *plan) make(ctx context.Context, store *sqlstore.Users) error {
 	if err != nil {
 		return err
 	}
-	updates := map[string]*roster.Row{}
+	updates := map[storedName]*roster.Row{}
 	for i, row := range p.list.Rows {
 		if len(alike[i]) == 0 {
 			p.add(row)
@@ -124,15 +124,16 @@ func (p *plan) make(ctx context.Context, store *sqlstore.Users) error {
 		case row.User.ID != "" && row.User.ID != match.id:
 			p.list.Reject(row.Line, roster.IDUser, fmt.Sprintf("the user %q has another id, and an id is never changed: empty the cell", match.name))
 		default:
-			updates[match.id] = row
+			updates[match] = row
 		}
 	}
 	if len(updates) == 0 {
 		return nil
 	}
 	err = store.Each(ctx, func(stored sqlstore.Record) {
-		if row := updates[stored.ID]; row != nil {
-			delete(updates, stored.ID)
+		key := storedName{stored.ID, stored.Username} // a text column can hold one GUID in two spellings
+		if row := updates[key]; row != nil {
+			delete(updates, key)
 			p.merge(row, stored)
 		}
 	})
@@ -140,7 +141,7 @@ func (p *plan) make(ctx context.Context, store *sqlstore.Users) error {
 		return err
 	}
 	for _, row := range updates {
-		p.list.Reject(row.Line, roster.Username, "the user was removed while the file was being checked")
+		p.list.Reject(row.Line, roster.Username, "the user was removed or renamed while the file was being checked")
 	}
 	return nil
 }
@@ -187,9 +188,14 @@ func (p *plan) add(row *roster.Row) {
 }
 
 func (p *plan) merge(row *roster.Row, stored sqlstore.Record) {
+	outdated := p.list.Columns.Has(roster.PasswordUpdateDate) && row.User.PasswordUpdated.UnixMicro() < stored.PasswordUpdated.UnixMicro()
 	row.User = p.list.Merge(stored.User, row)
-	if row.Filled.Has(roster.Password) {
+	switch {
+	case row.Filled.Has(roster.Password):
 		row.User.PasswordHash = pendingHash
+	case outdated && (row.User.PasswordHash != stored.PasswordHash || row.User.MustChangePassword != stored.MustChangePassword):
+		p.list.Reject(row.Line, roster.PasswordUpdateDate, "the user's password was set later than this, and the row would undo that: "+
+			"empty its PasswordHash and PasswordChangeRequired or, to overwrite them, pass --ignore-column PasswordUpdateDate")
 	}
 	// A new password ends the user's tokens only if its date is new too.
 	if row.User.PasswordHash != stored.PasswordHash && (row.Filled.Has(roster.Password) || row.User.PasswordStamp() == stored.PasswordStamp()) {

@@ -116,6 +116,8 @@ var (
 	formulaError  = regexp.MustCompile(`^#(N/A|N/D|[¿¡]?[A-Z][A-Z/0]+[?!])$`)
 	// textFormula is a common way to keep Excel from dropping zeros: ="007".
 	textFormula = regexp.MustCompile(`^="([^"]+)"$`)
+	// garbled is an accented letter of UTF-8 that Excel opened as Windows-1252 and saved: JosÃ©.
+	garbled = regexp.MustCompile(`Ã[¡-º¼‘‰“š]`)
 )
 
 func mangled(text string) bool {
@@ -141,6 +143,9 @@ func (t *table) readText(c cell, width int) (string, error) {
 	}
 	if t.guessed && !looksWestern(text) {
 		return "", errors.New("the file is not UTF-8, and this does not read well as Windows-1252: save it as CSV UTF-8, or name its code page with --encoding (windows-1252, cp850, macintosh, …)")
+	}
+	if garbled.MatchString(text) {
+		return "", errors.New("has an accented letter that was garbled, as when é becomes Ã©: retype it, or open the original in Excel with Data, From Text/CSV, as UTF-8")
 	}
 	text = norm.NFC.String(text)
 	if at := strings.IndexFunc(text, isForbiddenControl); at >= 0 {

@@ -113,6 +113,7 @@ func TestAmbiguousCSV(t *testing.T) {
 		header + "a, B, granite kettle moon":           "line 2, Password: the row's cells are padded",
 		"Username, Password\na, granite kettle moon":   "line 2, Password: the row's cells are padded",
 		header + "a,Muñoz,\nb,Mu\xf1oz,":               "line 3 has bytes that are not UTF-8",
+		header + "a,SÃO JOÃO,\nb,MuÃ±oz,":              "line 3, LastName: has an accented letter that was garbled",
 		"\ufeff" + header + "b,Mu\xf1oz,":              "line 2, LastName: has a character that is damaged",
 	} {
 		wantFaults(t, file, Options{}, want)
@@ -175,7 +176,7 @@ func FuzzRoundTrip(f *testing.F) {
 		f.Add(value)
 	}
 	f.Fuzz(func(t *testing.T, value string) {
-		storable := len(value) <= 100 && norm.NFC.IsNormalString(value) &&
+		storable := len(value) <= 100 && norm.NFC.IsNormalString(value) && !garbled.MatchString(value) &&
 			!strings.ContainsFunc(value, func(r rune) bool { return r == '\ufffd' || isForbiddenControl(r) })
 		if !storable || value == "" {
 			t.Skip()

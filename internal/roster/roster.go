@@ -147,6 +147,7 @@ func randomAccess(r io.Reader) (*io.SectionReader, error) {
 
 // Merge returns stored as row would update it. A column that the file lacks is left
 // alone, and an empty cell clears only LastName, Email, Department and Location.
+// No date moves back: an earlier PasswordUpdateDate would revive the tokens of its time.
 // ID and Username stay as stored, and row.Password is the caller's to hash.
 func (l *List) Merge(stored identity.User, row *Row) identity.User {
 	user, given := stored, row.User
@@ -159,8 +160,8 @@ func (l *List) Merge(stored identity.User, row *Row) identity.User {
 	update(&user.MustChangePassword, given.MustChangePassword, row.Filled.Has(PasswordChangeRequired))
 	update(&user.Active, given.Active, row.Filled.Has(IsActive))
 	update(&user.PasswordHash, given.PasswordHash, row.Filled.Has(PasswordHash))
-	update(&user.LastSession, given.LastSession, row.Filled.Has(LastSessionDate))
-	update(&user.PasswordUpdated, given.PasswordUpdated, row.Filled.Has(PasswordUpdateDate))
+	update(&user.LastSession, given.LastSession, given.LastSession.After(stored.LastSession))
+	update(&user.PasswordUpdated, given.PasswordUpdated, given.PasswordUpdated.After(stored.PasswordUpdated))
 	switch {
 	case row.Filled.Has(FullName):
 		user.FullName = given.FullName

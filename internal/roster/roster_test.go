@@ -156,6 +156,7 @@ func TestMerge(t *testing.T) {
 	stored.Active = false
 	for file, change := range map[string]func(*identity.User){
 		"Username,FirstName,IsActive,IdProfile,PasswordHash,LastSessionDate\nJMUÑOZ,,,,,": func(*identity.User) {},
+		"Username,LastSessionDate\njmuñoz,2025-01-01":                                     func(*identity.User) {},
 		"Username,Email,Department\njmuñoz,,Sales":                                        func(u *identity.User) { u.Email, u.Department = nil, new("Sales") },
 		"Username,FirstName\njmuñoz,Pepe":                                                 func(u *identity.User) { u.FirstName, u.FullName = "Pepe", new("Pepe Muñoz") },
 		"Username,FullName\njmuñoz,Dr Muñoz":                                              func(u *identity.User) { u.FullName = new("Dr Muñoz") },
