@@ -105,8 +105,7 @@ func settings(cfg config.Config) Section {
 		s.fail(p.Error(), "set it as described; serve does not start until then")
 	}
 	for _, p := range cfg.Warnings {
-		// The only warning on a signing key is that it is the publicly known one.
-		if strings.Contains(strings.ToUpper(p.Setting), "SECRET") && !strings.HasPrefix(p.Setting, "GSMAUTH_") {
+		if strings.Contains(p.Text, "publicly known") {
 			s.fail(p.Error(), "make a secret with: openssl rand -base64 48")
 		} else {
 			s.warn(p.Error(), "correct it, or unset it")

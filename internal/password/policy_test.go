@@ -45,6 +45,7 @@ func TestPolicyReasons(t *testing.T) {
 			"passwordpassword", "Password1234567!", "P@ssw0rdP@ssw0rd", "password83920174", "!!!!iloveyou2024!!!!",
 			"Welcome Summer 2024!", "Contraseña2024***", "administrator123", "l3tm31n-l3tm31n-l3tm31n",
 			"passwordpasswordpassword", "ｐａｓｓｗｏｒｄ１２３４５６７", "thisismypassword", "football baseball",
+			"Diciembre2026****", "February2026!!!!", "thequickbrownfox", "314159265358979",
 		},
 		Repetitive: {
 			"aaaaaaaaaaaaaaa", strings.Repeat("z", 1024), strings.Repeat(" ", 15), "abababababababab", "abcdefghijklmnop",

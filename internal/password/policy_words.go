@@ -24,7 +24,10 @@ const (
 const unlisted = `admin administrator administrador changeme default login temporary temporal
 	contraseña contrasenia micontraseña clave miclave usuario bienvenido bienvenida cambiame
 	secreto hola teamo tequiero empresa sistema colombia mypassword newpassword thisismy
-	passphrase spring summer autumn winter primavera verano otoño invierno`
+	passphrase spring summer autumn winter primavera verano otoño invierno
+	january february march april june july august september october november december
+	enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre
+	onetwothree unodostres thequickbrownfox 314159265358979`
 
 // commonWords holds the skeletons of common passwords under their first letters.
 // Only zxcvbn's data package is imported: the others parse every list they have when
