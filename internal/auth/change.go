@@ -46,11 +46,35 @@ func (s *Service) RedeemTicket(ctx context.Context, caller Caller, ticket, next 
 		return Session{}, err
 	}
 	return s.change(ctx, caller, claims, next, func(ctx context.Context, _ *event, a account) (unchanged bool, err error) {
+		// This comparison is not throttled, so a wrong guess at the old password must not
+		// get an answer unless it goes on to use the ticket up.
+		if err := s.opts.Policy.Check(next, a.CompanyID, a.User); err != nil {
+			return false, err
+		}
 		if _, err = s.opts.Hasher.Verify(ctx, a.CompanyID, next, a.User.PasswordHash); isWrongPassword(err) {
 			return false, nil
 		}
 		return err == nil, err
 	})
+}
+
+// DropTicket is Logout for a ticket. It fails only with ErrUnavailable: one that is not
+// in force needs no ending.
+func (s *Service) DropTicket(ctx context.Context, caller Caller, ticket identity.Secret) error {
+	ctx = context.WithoutCancel(ctx)
+	c, err := s.opts.Signer.Unseal(ticketPurpose, ticket)
+	if err == nil {
+		err = s.inForce(ctx, c, revocationKeys(c))
+	}
+	if errors.Is(err, identity.ErrToken) {
+		return nil
+	}
+	if err == nil {
+		err = s.opts.State.Revoke(ctx, tokenKey(c), c.ExpiresAt, c.ExpiresAt.Add(clockSlack))
+	}
+	e := newEvent("logout", caller)
+	e.tenant, e.user.ID = c.CompanyID, c.UserID
+	return s.audit(e, err)
 }
 
 // currentHolder is Verify without its cache.

@@ -155,7 +155,8 @@ func (r *reader) scheme(path string, raw json.RawMessage) scheme {
 var (
 	httpsLogo = regexp.MustCompile(`^(https://[A-Za-z0-9-]+(?:\.[A-Za-z0-9-]+)*(?::\d{1,5})?)(?:[/?][\pL\pN ._~:/?#@!$&()*+,;=%-]*)?$`)
 	dataLogo  = regexp.MustCompile(`^data:image/(?:png|jpeg|gif|webp|avif|svg\+xml);base64,[A-Za-z0-9+/]+={0,2}$`)
-	// A path names a file of the platform's web client, which the page cannot count on.
+	// A path names a file of the platform's web client, and is not shown: a gateway asks a
+	// token for it, and with one a theme could make any request in its visitor's name.
 	pathLogo = regexp.MustCompile(`^(?:/[\w.~%-]+)+$`)
 )
 

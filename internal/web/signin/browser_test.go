@@ -6,6 +6,8 @@ import (
 	"html"
 	"net/http"
 	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -110,6 +112,20 @@ func linkFromElsewhere(t *testing.T, url string) string {
 	return elsewhere(t, `<a href="`+html.EscapeString(url)+`">link</a>`)
 }
 
+func TestBrowserFollowsTheApplicationToAnotherOrigin(t *testing.T) {
+	b, d := newTab(t).withoutScripts(), serveDemo(t)
+	gsmauth, err := url.Parse(d.URL)
+	testkit.Must(t, err)
+	routes := http.NewServeMux()
+	routes.Handle("/", httputil.NewSingleHostReverseProxy(gsmauth))
+	routes.Handle("/download", http.RedirectHandler(elsewhere(t, "the file"), http.StatusFound))
+	front := httptest.NewServer(routes)
+	t.Cleanup(front.Close)
+	b.open(front.URL + "/login?company=ACME&return_to=/download")
+	b.fill("sam", d.password("ACME", "sam"))
+	b.shows("the file")
+}
+
 func TestBrowserFromAnotherSite(t *testing.T) {
 	b, d := newTab(t).withoutScripts(), serveDemo(t)
 	for _, origin := range []string{d.URL, strings.Replace(d.URL, "127.0.0.1", "app.test", 1)} {
@@ -138,11 +154,12 @@ func TestBrowserLoadsTheLogoWithoutAReferrer(t *testing.T) {
 		fmt.Fprint(w, `<svg xmlns="http://www.w3.org/2000/svg" width="40" height="20"/>`)
 	}))
 	defer host.Close()
-	s.Register("LOGO", s.NewTenant(dsn.SQLite).Row(), new(`{"meta":{"logo":"`+host.URL+`/logo.svg"}}`))
+	logo := strings.Replace(host.URL, "127.0.0.1", "logo.test", 1) + "/logo.svg"
+	s.Register("LOGO", s.NewTenant(dsn.SQLite).Row(), new(`{"meta":{"logo":"`+logo+`"}}`))
 	url := s.Serve().URL + "/login"
 	b.open(url + "?company=LOGO")
 	b.is(`String(document.querySelector("img").naturalWidth)`, "40")
-	b.staysOn(url, host.URL+"/logo.svg")
+	b.staysOn(url, logo)
 }
 
 func TestBrowserRendersSwaggerOffline(t *testing.T) {

@@ -3,6 +3,7 @@ package signin_test
 import (
 	"testing"
 
+	"gsmauth/internal/identity"
 	"gsmauth/internal/testkit/site"
 )
 
@@ -10,7 +11,7 @@ func TestForcedChange(t *testing.T) {
 	server := acme(t).Serve()
 	v := visit(t, server)
 	ticket := v.signIn("&return_to=/app", "new", site.Password).leadsTo("/login/password?company=acme&return_to=%2Fapp").givesNoToken().Cookie("gsm_ticket")
-	if !ticket.HttpOnly || ticket.MaxAge != 600 || ticket.Path != "/login" || server.Verify(ticket.Value) != 401 {
+	if !ticket.HttpOnly || ticket.MaxAge != 0 || !ticket.Expires.IsZero() || ticket.Path != "/login" || server.Verify(ticket.Value) != 401 {
 		t.Fatalf("the ticket is %+v", ticket)
 	}
 	v.get("/login/password").has(200, "Choose a new password", `autocomplete="new-password"`, "At least 15").lacks("current-password", ticket.Value)
@@ -26,6 +27,28 @@ func TestForcedChange(t *testing.T) {
 	}
 	visit(t, server).get("/login/password", "Cookie: gsm_ticket="+ticket.Value).leadsTo("/login")
 	visit(t, server).signIn("", "new", newPassword).leadsTo("/login")
+}
+
+func TestSigningOutEndsTheTicket(t *testing.T) {
+	server := acme(t).Serve()
+	v := visit(t, server)
+	copied := "Cookie: gsm_ticket=" + v.signIn("", "new", site.Password).Cookie("gsm_ticket").Value
+	visit(t, server).get("/login/password", copied).has(200, "Choose a new password")
+	v.post("/login/sign-out", nil).leadsTo("/login?done=signed-out")
+	visit(t, server).get("/login/password", copied).leadsTo("/login")
+}
+
+func TestATicketIsNoWayToGuessTheOldPassword(t *testing.T) {
+	s := site.New(t)
+	s.AddTenant("ACME").AddUser("new", func(u *identity.User) {
+		u.MustChangePassword, u.PasswordHash = true, site.Hash("old secret", site.SHA512, site.Iterations)
+	})
+	v := visit(t, s.Serve())
+	v.signIn("", "new", "old secret").has(303)
+	submit := v.changeForm("")
+	for _, guess := range []string{"a bad guess", "old secret"} {
+		submit("", guess, guess).has(400, "too short")
+	}
 }
 
 func TestATokenFromTheAPILeadsToTheForcedChange(t *testing.T) {

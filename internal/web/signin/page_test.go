@@ -147,9 +147,12 @@ func TestSignInAndOut(t *testing.T) {
 	server := acme(t).Serve()
 	v := visit(t, server)
 	v.signIn("&return_to=//elsewhere.test", "ana", site.Password).leadsTo("/login")
+	v.signIn("&return_to=/%ff", "ana", site.Password).leadsTo("/login")
 	token := v.signIn("&return_to="+url.QueryEscape("/a//b?c=%26&d"), " ANA ", site.Password).leadsTo("/a//b?c=%26&d").Cookie("gsm_token").Value
 	v.get("/login?company=acme").has(200, "You are signed in", "Test Person", "ana · ACME").lacks(token)
 	v.get("/login?company=").has(200, "Company ID")
+	// Another site's link comes without the token, but with the session's mark.
+	visit(t, server).get("/login?again=1&done=signed-out", "Cookie: gsm_signed_in=1").has(200).lacks("You have signed out.")
 	v.get("/login/sign-out").leadsTo("/login")
 	if server.Verify(token) != 200 {
 		t.Fatal("the token is not good")
@@ -235,6 +238,17 @@ func TestBadRequests(t *testing.T) {
 	}
 }
 
+func TestNoLogoIsLoadedWithTheVisitorsToken(t *testing.T) {
+	s := site.New(t)
+	for company, logo := range map[string]string{"PATH": "/orders/7/approve", "HOST": "https://127.0.0.1:8443/orders/7/approve", "DATA": "data:image/png;base64,AAAA"} {
+		s.Register(company, s.NewTenant(dsn.SQLite).Row(), new(`{"meta":{"initials":"XY","logo":"`+logo+`"}}`))
+	}
+	v := visit(t, s.Serve())
+	v.get("/login?company=PATH").has(200, ">XY<").lacks("<img")
+	v.get("/login?company=HOST").has(200, ">XY<").lacks("<img")
+	v.get("/login?company=DATA").has(200, `src="data:image/png;base64,AAAA"`)
+}
+
 func TestAThemeAddsNothing(t *testing.T) {
 	s := site.New(t)
 	s.Register("BROKEN", s.NewTenant(dsn.SQLite).Row(), new(`{"light":`))
@@ -245,7 +259,7 @@ func TestAThemeAddsNothing(t *testing.T) {
 	v.get("/login?company=broken").has(200, "Use your account at BROKEN.", "--primary:#")
 	p := v.get("/login?company=hostile").has(200, "at &lt;script&gt;%s&lt;/script&gt;.").lacks("<script", "<b>", "<img", "url(", "alert(1)")
 	nonce := regexp.MustCompile(`<style nonce="(\w{26})">`).FindStringSubmatch(p.Body)[1]
-	want := "default-src 'none'; style-src 'nonce-" + nonce + "'; img-src data:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+	want := "default-src 'none'; style-src 'nonce-" + nonce + "'; img-src data:; base-uri 'none'; frame-ancestors 'none'; form-action 'self'"
 	if got := p.Header.Get("Content-Security-Policy"); got != want || p.Header.Get("Cache-Control") != "no-store" {
 		t.Errorf("the headers are %v", p.Header)
 	}

@@ -92,7 +92,7 @@ func (x *exchange) render(v view, cause error) {
 	switch done := x.Request.Form.Get("done"); {
 	case cause != nil:
 		status, d.Problem = x.explain(t, v.Screen, cause)
-	case done == signedOut && x.Token() == "":
+	case done == signedOut && x.Token() == "" && x.Cookie(sessionMark) == "":
 		d.Notice = t.SignedOut
 	case done == changed && v.Screen == accountScreen:
 		d.Notice = t.Changed
@@ -113,9 +113,13 @@ func (x *exchange) protect(nonce string) {
 	if source := x.theme.LogoSource; source != "" && source != images {
 		images += " " + source
 	}
+	policy := "default-src 'none'; style-src 'nonce-" + nonce + "'; img-src " + images + "; base-uri 'none'; frame-ancestors 'none'"
+	// Chromium holds every redirect after a post to form-action, the application's own too.
+	if x.returnTo == "" {
+		policy += "; form-action 'self'"
+	}
 	header := x.Header()
-	header.Set("Content-Security-Policy", "default-src 'none'; style-src 'nonce-"+nonce+"'; img-src "+images+
-		"; form-action 'self'; base-uri 'none'; frame-ancestors 'none'")
+	header.Set("Content-Security-Policy", policy)
 	header.Set("X-Frame-Options", "DENY")
 	// With no-referrer a form's Origin would be null, and over plain HTTP nothing else
 	// tells a post of ours from another site's.

@@ -97,7 +97,8 @@ func (x *exchange) signIn() {
 	case err != nil:
 		x.signInForm(username, err)
 	case ticket != "":
-		x.SetCookie(http.Cookie{Name: ticketCookie, Value: string(ticket), Path: homePath, MaxAge: int(auth.TicketLifetime.Seconds())})
+		// The ticket knows when it expires. Without a date, its cookie also goes when the browser is closed.
+		x.SetCookie(http.Cookie{Name: ticketCookie, Value: string(ticket), Path: homePath})
 		x.redirect(x.link(passwordPath))
 	default:
 		x.start(session, homePath)
@@ -118,10 +119,13 @@ var errNotRevoked = errors.New("the token was not revoked")
 // signOut takes the cookies away whatever happens, and says so if the token lives on.
 func (x *exchange) signOut() {
 	err := x.Auth.Logout(x.ctx, x.Caller(), x.Tokens()...)
+	if err == nil || errors.Is(err, identity.ErrToken) {
+		err = x.Auth.DropTicket(x.ctx, x.Caller(), identity.Secret(x.Cookie(ticketCookie)))
+	}
 	x.EndSession()
 	x.ClearCookie(sessionMark, homePath)
 	x.ClearCookie(ticketCookie, homePath)
-	if err != nil && !errors.Is(err, identity.ErrToken) {
+	if err != nil {
 		x.signInForm("", errors.Join(errNotRevoked, err))
 		return
 	}

@@ -103,7 +103,8 @@ func (p Page) Serve(v *visit.Visit) {
 	}
 }
 
-// readForm fills the request's Form with valid UTF-8, or leaves it empty.
+// readForm fills the request's Form, or leaves it empty. All is valid UTF-8 but return_to,
+// which localAddress judges.
 func (x *exchange) readForm() error {
 	r := x.Request
 	if new(http.CrossOriginProtection).Check(r) != nil {
@@ -112,8 +113,8 @@ func (x *exchange) readForm() error {
 	r.Body = http.MaxBytesReader(x.ResponseWriter, r.Body, maxForm)
 	err := r.ParseForm() // its error may quote a part of a password, so it goes no further
 	valid := err == nil
-	for _, values := range r.Form {
-		valid = valid && utf8.ValidString(strings.Join(values, " "))
+	for name, values := range r.Form {
+		valid = valid && (name == "return_to" || utf8.ValidString(strings.Join(values, " ")))
 	}
 	if valid {
 		return nil
@@ -147,6 +148,11 @@ func (x *exchange) brand(company string) error {
 	x.company = id
 	if styles, err := x.Tenants.Styles(x.ctx, id); err == nil && styles != nil {
 		x.theme = theme.Parse(*styles)
+	}
+	// A request for a logo on this host, on any port, would carry the visitor's token.
+	if logo, err := url.Parse(x.theme.LogoSource); err != nil || logo.Host != "" &&
+		strings.EqualFold(logo.Hostname(), (&url.URL{Host: x.Request.Host}).Hostname()) {
+		x.theme.Logo, x.theme.LogoSource = "", ""
 	}
 	x.theme.Name = cmp.Or(x.theme.Name, id)
 	return nil
