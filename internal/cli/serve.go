@@ -113,10 +113,10 @@ func serve(ctx context.Context, cfg config.Config, stderr io.Writer, started fun
 	upkeep.Go(func() { face.Auth.Maintain(running) })
 
 	servers.Serve(web.New(face))
+	started(urls[0])
 	for _, url := range urls {
 		log.Info("listening", "url", url, "version", version(), "kernel", hashing.Stats().Kernel)
 	}
-	started(urls[0])
 	select {
 	case err = <-servers.Failed():
 	case <-ctx.Done():

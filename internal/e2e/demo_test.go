@@ -45,6 +45,9 @@ func TestDemo(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "gsmauth-demo")
 	first := site.Demo(t, dir, "DB_MASTER_URL=postgres://127.0.0.1:1/real", "jwt_secret=short")
 	passwords, token := signInAsPrinted(t, first), pasteCurl(t, first).Data.Token
+	if line, _, _ := strings.Cut(first.Log(), "\n"); !strings.HasSuffix(line, first.URL+"/login?company=ACME") {
+		t.Errorf("the first line is %q", line)
+	}
 	wantStatus(t, first.Do(http.MethodGet, "/swagger", ""), http.StatusOK)
 	if *resolve(t, first, "ACME").JSONStyles == *resolve(t, first, "VERDE").JSONStyles {
 		t.Error("the tenants have one theme")

@@ -135,8 +135,8 @@ func (d *Directory) read() *view {
 	case d.life.Err() != nil:
 	case err != nil && old.err == nil:
 		d.log.Error("registry cannot be read: known tenants go on from their last good row", "error", err, "for", d.limits.StaleLimit.String())
-	case err == nil && (old.err != nil || old.readAt.IsZero()):
-		d.log.Info("registry read", "tenants", len(rows))
+	case err == nil && old.err != nil:
+		d.log.Info("registry is back", "tenants", len(rows))
 	}
 	select {
 	case <-d.nudge: // whoever asked is answered by this view
