@@ -3,7 +3,6 @@ package sqlstore
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	"gsmauth/internal/identity"
@@ -58,30 +57,13 @@ func (u *Users) swapHash(ctx context.Context, user identity.User, fields ...fiel
 	return err
 }
 
-// insertBatch keeps a statement under SQL Server's 2,100 parameters.
-const insertBatch = 100
-
 // Add inserts all of the users or none.
 func (u *Users) Add(ctx context.Context, users ...identity.User) error {
-	return u.call(ctx, func(s *session) error {
-		return s.atomically(func(s *session) error {
-			for batch := range slices.Chunk(users, insertBatch) {
-				q, err := s.query()
-				if err != nil {
-					return err
-				}
-				rows := make([][]field, len(batch))
-				for i, user := range batch {
-					rows[i] = userFields(user)
-				}
-				statement := q.insert(rows...)
-				if _, err := s.exec(statement, q.args...); err != nil {
-					return err
-				}
-			}
-			return nil
-		})
-	})
+	changes := make([]Change, len(users))
+	for i := range users {
+		changes[i] = Insert(&users[i])
+	}
+	return u.Apply(ctx, changes, func(int) {})
 }
 
 func userFields(u identity.User) []field {
