@@ -29,10 +29,10 @@ const (
 
 func userName(i int) string { return fmt.Sprint("user", i) }
 
-// addUsers stores users from one up to another. They share a hash, which makes no login cheaper.
-func addUsers(tenant site.Tenant, from, to int, hash identity.Secret) {
-	for from < to {
-		users := make([]identity.User, min(to-from, 50_000))
+// addUsers stores n users. They share a hash, which makes no login cheaper.
+func addUsers(tenant site.Tenant, n int, hash identity.Secret) {
+	for from := 0; from < n; {
+		users := make([]identity.User, min(n-from, 50_000))
 		for i := range users {
 			users[i] = identity.User{ID: identity.NewGUID(), Username: userName(from + i), FirstName: "F", Profile: 2, Active: true, PasswordHash: hash}
 		}
@@ -45,7 +45,7 @@ func addUsers(tenant site.Tenant, from, to int, hash identity.Secret) {
 func busySite(t testing.TB) (*site.Site, site.Tenant) {
 	s := site.New(t)
 	tenant := s.AddTenant("ACME")
-	addUsers(tenant, 0, userCount, site.Hash(site.Password, site.SHA512, iterations))
+	addUsers(tenant, userCount, site.Hash(site.Password, site.SHA512, iterations))
 	return s, tenant
 }
 

@@ -20,7 +20,7 @@ func companyID(i int) string { return fmt.Sprint("T", i) }
 func manyTenants(t testing.TB, n, hashIterations int) *site.Site {
 	s := site.New(t)
 	model := s.NewTenant(dsn.SQLite)
-	addUsers(model, 0, 1, site.Hash(site.Password, site.SHA512, hashIterations))
+	addUsers(model, 1, site.Hash(site.Password, site.SHA512, hashIterations))
 	content, err := os.ReadFile(model.Target.Database)
 	testkit.Must(t, err)
 	for i := range n {
@@ -110,7 +110,7 @@ func BenchmarkUsers(b *testing.B) {
 			s, sizes := site.New(b), []int{1000, 1_000_000}
 			for _, n := range sizes {
 				tenant := s.NewTenant(engine)
-				addUsers(tenant, 0, n, site.Hash(site.Password, site.SHA512, iterations))
+				addUsers(tenant, n, site.Hash(site.Password, site.SHA512, iterations))
 				s.Register(companyID(n), tenant.Row(), nil)
 			}
 			url := s.Spawn(binary, fullStrength).URL

@@ -49,7 +49,7 @@ func startEmptyServer(t testing.TB) (url string) {
 func BenchmarkVerify(b *testing.B) {
 	s := site.New(b)
 	tenant := s.AddTenant("ACME")
-	addUsers(tenant, 0, userCount, site.Hash(site.Password, site.SHA512, site.Iterations))
+	addUsers(tenant, userCount, site.Hash(site.Password, site.SHA512, site.Iterations))
 	server, empty := s.Spawn(site.Build(b)), startEmptyServer(b)
 	requests := make([]string, userCount)
 	for i := range requests {

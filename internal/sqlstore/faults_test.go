@@ -31,7 +31,7 @@ func TestBrokenLinks(t *testing.T) {
 		db, direct := ownTable(t, engine)
 		testkit.Must(t, direct.Add(t.Context(), named("ana")))
 		proxy := faultproxy.New(t, db.Address())
-		users := openUsers(t, db.Via(proxy.Address), patient)
+		users := openUsers(t, db.Via(proxy.Address))
 		find := func(timeout time.Duration) error {
 			ctx, cancel := context.WithTimeout(t.Context(), timeout)
 			defer cancel()
@@ -71,14 +71,14 @@ func TestReadOnlyLoginWithPunctuation(t *testing.T) {
 		db, owner := ownTable(t, engine)
 		testkit.Must(t, owner.Add(t.Context(), named("ana")))
 		reader := db.Reader(`S3cret;a=b@c/d'e"f?#%&+\ {é}`)
-		users := openUsers(t, reader, patient)
+		users := openUsers(t, reader)
 		user, err := users.ByName(t.Context(), "ana")
 		testkit.Must(t, err)
 		if err := users.RecordLogin(t.Context(), user.ID, time.Now()); err == nil || errors.Is(err, identity.ErrUnavailable) {
 			t.Errorf("a refused write: %v", err)
 		}
 		reader.Target.User += "x"
-		if _, err = openUsers(t, reader, patient).ByName(t.Context(), "ana"); !errors.Is(err, identity.ErrUnavailable) || strings.Contains(err.Error(), "S3cret") {
+		if _, err = openUsers(t, reader).ByName(t.Context(), "ana"); !errors.Is(err, identity.ErrUnavailable) || strings.Contains(err.Error(), "S3cret") {
 			t.Errorf("a refused login: %v", err)
 		}
 	})

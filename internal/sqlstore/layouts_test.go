@@ -88,7 +88,7 @@ func (l layout) open(t *testing.T) (*testdb.Database, *Users) {
 			return l.types[word]
 		}) + ")")
 	}
-	users := openUsers(t, db, patient)
+	users := openUsers(t, db)
 	created, err := users.CreateTable(t.Context())
 	if err != nil || created != (l.table == "") {
 		t.Fatalf("CreateTable = %v, %v", created, err)
@@ -96,9 +96,9 @@ func (l layout) open(t *testing.T) (*testdb.Database, *Users) {
 	return db, users
 }
 
-func openUsers(t *testing.T, db *testdb.Database, timeout time.Duration) *Users {
+func openUsers(t *testing.T, db *testdb.Database) *Users {
 	t.Helper()
-	users, err := OpenUsers(db.Target, timeout)
+	users, err := OpenUsers(db.Target, patient)
 	testkit.Must(t, err)
 	t.Cleanup(func() { _ = users.Close() })
 	return users

@@ -1,4 +1,4 @@
-// Package testkit, and the packages under it, hold what tests share. No product code imports them.
+// Package testkit holds, with the packages under it, what tests share. No product code imports them.
 package testkit
 
 import (
