@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -20,14 +21,29 @@ import (
 	"gsmauth/internal/testkit/site"
 )
 
-const span = 4 * time.Second
+const (
+	span = 4 * time.Second
+	// A shared machine's speed drifts, so the two sides of a ratio take turns and the
+	// median of so many rounds counts.
+	rounds = 9
+)
+
+func medianOfRounds(round func() float64) float64 {
+	results := make([]float64, rounds)
+	for i := range results {
+		results[i] = round()
+	}
+	return middle(results)
+}
+
+func middle(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
 var callerCounts = []int{1, 2, 4, 8, 16, 64}
 
 // stdlibHash returns the CPU-seconds of one hash in crypto/pbkdf2, with as many cores
 // busy as so many callers would keep, since cores that share hardware slow each other.
 func stdlibHash(t testing.TB, callers int) float64 {
-	const each = 12
+	const each = 4
 	workers, before := min(callers, runtime.GOMAXPROCS(0)), cpuSeconds(t, os.Getpid())
 	var wg sync.WaitGroup
 	for range workers {
@@ -41,13 +57,31 @@ func stdlibHash(t testing.TB, callers int) float64 {
 	return (cpuSeconds(t, os.Getpid()) - before) / float64(workers*each)
 }
 
-// opensslHash is stdlibHash for the openssl program, given 30 hashes' work so that its start does not count.
+// opensslHash is stdlibHash for the openssl program, given 10 hashes' work so that its start does not count.
 func opensslHash(t testing.TB) float64 {
-	const hashes = 30
+	const hashes = 10
 	cmd := exec.Command(testkit.Program(t, "openssl"), "kdf", "-keylen", "32", "-kdfopt", "digest:SHA512",
 		"-kdfopt", "pass:benchmark", "-kdfopt", "salt:0123456789abcdef", "-kdfopt", fmt.Sprint("iter:", hashes*iterations), "PBKDF2")
 	testkit.Must(t, cmd.Run())
 	return (cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Seconds() / hashes
+}
+
+type loginSpeed struct{ ratio, perCPU, time float64 }
+
+func measureLogins(t testing.TB, server site.Process, callers int) loginSpeed {
+	var perCPU, took []float64
+	before := stdlibHash(t, callers)
+	ratio := medianOfRounds(func() float64 {
+		cpu := cpuSeconds(t, server.Pid)
+		replies := drive(t, server.URL, callers, upTo(max(8, min(6*callers, 96)), anyUsersLogin))
+		cpu = cpuSeconds(t, server.Pid) - cpu
+		delete(replies, http.StatusServiceUnavailable) // 64 callers may overfill a slow kernel's queue
+		logins, after := replies.only(t, http.StatusOK), stdlibHash(t, callers)
+		hash := (before + after) / 2
+		before, perCPU, took = after, append(perCPU, float64(len(logins))/cpu), append(took, median(logins)/hash)
+		return float64(len(logins)) / cpu * hash
+	})
+	return loginSpeed{ratio, middle(perCPU), middle(took)}
 }
 
 // BenchmarkLogin measures whole logins of many users, the write of LastSessionDate and
@@ -62,15 +96,11 @@ func BenchmarkLogin(b *testing.B) {
 		line := curve{name: kernel}
 		for _, callers := range callerCounts {
 			b.Run(fmt.Sprintf("%s/callers=%d", kernel, callers), func(b *testing.B) {
-				hash, before, start := stdlibHash(b, callers), cpuSeconds(b, server.Pid), time.Now()
-				logins := drive(b, server.URL, callers, during(span, anyUsersLogin)).only(b, http.StatusOK)
-				rate, perCPU := float64(len(logins))/time.Since(start).Seconds(), float64(len(logins))/(cpuSeconds(b, server.Pid)-before)
-				hash = (hash + stdlibHash(b, callers)) / 2
-				report(b, "x-stdlib", perCPU*hash)
-				report(b, "logins/cpu-s", perCPU)
-				report(b, "logins/s", rate)
-				report(b, "median-hashes", median(logins)/hash)
-				line.ratios = append(line.ratios, perCPU*hash)
+				m := measureLogins(b, server, callers)
+				report(b, "x-stdlib", m.ratio)
+				report(b, "logins/cpu-s", m.perCPU)
+				report(b, "median-hashes", m.time)
+				line.ratios = append(line.ratios, m.ratio)
 			})
 		}
 		b.Run(kernel+"/health", func(b *testing.B) {
@@ -88,11 +118,10 @@ func BenchmarkLogin(b *testing.B) {
 		curves = append(curves, line)
 	}
 	b.Run("openssl", func(b *testing.B) {
-		hash, openssl := stdlibHash(b, 1), opensslHash(b)
-		report(b, "x-stdlib", hash/openssl)
-		report(b, "stdlib-ms", hash*1000)
-		report(b, "openssl-ms", openssl*1000)
-		writeChart(b, append(curves, level("OpenSSL, hash only", hash/openssl), level("crypto/pbkdf2, hash only", 1)))
+		ratio := medianOfRounds(func() float64 { return stdlibHash(b, 1) / opensslHash(b) })
+		report(b, "x-stdlib", ratio)
+		report(b, "stdlib-ms", 1000*medianOfRounds(func() float64 { return stdlibHash(b, 1) }))
+		writeChart(b, append(curves, level("OpenSSL, hash only", ratio), level("crypto/pbkdf2, hash only", 1)))
 	})
 }
 
@@ -125,27 +154,37 @@ func BenchmarkFailedLogin(b *testing.B) {
 	}
 }
 
-// BenchmarkOverload offers ten times the peak rate, on a schedule that does not wait for replies.
+// BenchmarkOverload offers ten times the peak rate, on a schedule that does not wait for
+// replies. The sender takes its share of the same cores, so the rate is given both by
+// the clock and by the server's own CPU time.
 func BenchmarkOverload(b *testing.B) {
 	s, _ := busySite(b)
 	server := s.Spawn(site.Build(b), fullStrength)
-	peakRate := func() float64 {
-		start := time.Now()
-		return float64(len(drive(b, server.URL, 32, during(span, anyUsersLogin)).only(b, http.StatusOK))) / time.Since(start).Seconds()
+	rates := func(callers int, next func(int) string) (perSecond, perCPU float64, _ times) {
+		start, cpu := time.Now(), cpuSeconds(b, server.Pid)
+		replies := drive(b, server.URL, callers, next)
+		n := float64(len(replies[http.StatusOK]))
+		return n / time.Since(start).Seconds(), n / (cpuSeconds(b, server.Pid) - cpu), replies
 	}
-	peak, start := peakRate(), time.Now()
-	gap := time.Duration(float64(time.Second) / (10 * peak))
-	// There are callers enough for two seconds of accepted work, and as many again.
-	replies := drive(b, server.URL, int(4*peak)+50, upTo(int(4*span/gap), func(i int) string {
-		time.Sleep(time.Until(start.Add(time.Duration(i) * gap)))
-		return anyUsersLogin(i)
+	var completed, refused []time.Duration
+	var byCPU []float64
+	report(b, "of-peak", medianOfRounds(func() float64 {
+		peak, peakPerCPU, _ := rates(32, during(span, anyUsersLogin))
+		gap, start := time.Duration(float64(time.Second)/(10*peak)), time.Now()
+		// There are callers enough for two seconds of accepted work, and as many again.
+		// They send in ticks, since waking for each request would be most of their cost.
+		rate, perCPU, replies := rates(int(4*peak)+50, upTo(int(2*span/gap), func(i int) string {
+			time.Sleep(time.Until(start.Add((time.Duration(i) * gap).Truncate(20 * time.Millisecond))))
+			return anyUsersLogin(i)
+		}))
+		completed, byCPU = append(completed, replies[http.StatusOK]...), append(byCPU, perCPU/peakPerCPU)
+		delete(replies, http.StatusOK)
+		refused = append(refused, replies.only(b, http.StatusServiceUnavailable)...)
+		return rate / peak
 	}))
-	completed := replies[http.StatusOK]
-	rate := float64(len(completed)) / time.Since(start).Seconds()
-	delete(replies, http.StatusOK)
-	report(b, "of-peak", 2*rate/(peak+peakRate()))
+	report(b, "of-peak-per-cpu-s", middle(byCPU))
 	report(b, "accepted-p99-s", quantile(completed, 0.99))
-	report(b, "refused-p99-ms", 1000*quantile(replies.only(b, http.StatusServiceUnavailable), 0.99))
+	report(b, "refused-p99-ms", 1000*quantile(refused, 0.99))
 	report(b, "peak-MB", peakMB(b, server.Pid))
 }
 

@@ -58,7 +58,7 @@ func BenchmarkVerify(b *testing.B) {
 	}
 	for _, tokens := range []int{1, userCount} {
 		b.Run(fmt.Sprint("tokens=", tokens), func(b *testing.B) {
-			const rounds, turn = 3, 2 * time.Second
+			const turn = time.Second
 			served := map[string]float64{}
 			for range rounds {
 				for _, url := range []string{empty, server.URL} {
