@@ -111,7 +111,7 @@ func TestWarnings(t *testing.T) {
 func TestSecretFiles(t *testing.T) {
 	wide := "\xff\xfe" + strings.Join(strings.Split(key+"\r\n", ""), "\x00") + "\x00"
 	for content, good := range map[string]bool{
-		key: true, key + "\n": true, "\ufeff" + key + "\r\n": true, wide: true,
+		key: true, key + "\n \n": true, "\ufeff" + key + "\r\n": true, wide: true,
 		"": false, "# key\n" + key: false, wide[2:]: false,
 	} {
 		path := filepath.Join(t.TempDir(), "key")

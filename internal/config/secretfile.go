@@ -27,13 +27,16 @@ func readSecretFile(path string) (string, error) {
 	if failure, ok := errors.AsType[*fs.PathError](err); ok {
 		err = failure.Err
 	}
-	text := strings.TrimRight(string(raw), "\r\n")
+	text, rest := string(raw), ""
+	if end := strings.IndexAny(text, "\r\n"); end >= 0 {
+		text, rest = text[:end], strings.TrimSpace(text[end:])
+	}
 	switch {
 	case err != nil:
 		return "", fmt.Errorf("the file cannot be read: %w", err)
-	case text == "":
+	case text == "" && rest == "":
 		return "", errors.New("the file is empty")
-	case len(raw) > maxSecretFile || strings.ContainsAny(text, "\r\n\x00"):
+	case len(raw) > maxSecretFile || rest != "" || strings.ContainsRune(text, 0):
 		return "", errors.New("the file must hold one line of text: the value alone")
 	}
 	return text, nil
