@@ -61,20 +61,14 @@ func (s *Service) RedeemTicket(ctx context.Context, caller Caller, ticket, next 
 // DropTicket is Logout for a ticket. It fails only with ErrUnavailable: one that is not
 // in force needs no ending.
 func (s *Service) DropTicket(ctx context.Context, caller Caller, ticket identity.Secret) error {
-	ctx = context.WithoutCancel(ctx)
 	c, err := s.opts.Signer.Unseal(ticketPurpose, ticket)
 	if err == nil {
-		err = s.inForce(ctx, c, revocationKeys(c))
+		err = s.revoke(ctx, caller, c)
 	}
 	if errors.Is(err, identity.ErrToken) {
 		return nil
 	}
-	if err == nil {
-		err = s.opts.State.Revoke(ctx, tokenKey(c), c.ExpiresAt, c.ExpiresAt.Add(clockSlack))
-	}
-	e := newEvent("logout", caller)
-	e.tenant, e.user.ID = c.CompanyID, c.UserID
-	return s.audit(e, err)
+	return err
 }
 
 // currentHolder is Verify without its cache.

@@ -43,26 +43,36 @@ const (
 // works while one is down. It fails with identity.ErrToken if none was in force, and
 // with ErrUnavailable unless all that were are now revoked.
 func (s *Service) Logout(ctx context.Context, caller Caller, tokens ...identity.Secret) error {
-	ctx = context.WithoutCancel(ctx) // a browser may leave the page without waiting
 	result := identity.ErrToken
 	for _, token := range tokens {
 		c, err := s.opts.Signer.Parse(token)
 		if err == nil {
-			err = s.inForce(ctx, c, revocationKeys(c))
+			err = s.revoke(ctx, caller, c)
 		}
-		if errors.Is(err, identity.ErrToken) {
-			continue
-		}
-		if err == nil {
-			err = s.opts.State.Revoke(ctx, tokenKey(c), c.ExpiresAt, c.ExpiresAt.Add(clockSlack))
-		}
-		e := newEvent("logout", caller)
-		e.tenant, e.user.ID = c.CompanyID, c.UserID
-		if result = s.audit(e, err); result != nil {
-			break
+		switch {
+		case err == nil:
+			result = nil
+		case !errors.Is(err, identity.ErrToken):
+			return err
 		}
 	}
 	return result
+}
+
+// revoke ends one token or ticket, and audits that as a logout. It fails with
+// identity.ErrToken, and audits nothing, if c is not in force.
+func (s *Service) revoke(ctx context.Context, caller Caller, c identity.Claims) error {
+	ctx = context.WithoutCancel(ctx) // a browser may leave the page without waiting
+	err := s.inForce(ctx, c, revocationKeys(c))
+	if errors.Is(err, identity.ErrToken) {
+		return err
+	}
+	if err == nil {
+		err = s.opts.State.Revoke(ctx, tokenKey(c), c.ExpiresAt, c.ExpiresAt.Add(clockSlack))
+	}
+	e := newEvent("logout", caller)
+	e.tenant, e.user.ID = c.CompanyID, c.UserID
+	return s.audit(e, err)
 }
 
 // Operator acts on the state from outside a running server, which sees the result
