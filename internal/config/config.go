@@ -57,6 +57,8 @@ type Problem struct {
 	Text    string
 	// ServeOnly says that no command but serve uses the variable.
 	ServeOnly bool
+	// Forgeable marks a warning that anyone can make a token.
+	Forgeable bool
 }
 
 func (p Problem) Error() string { return p.Setting + ": " + p.Text }
@@ -152,7 +154,10 @@ func checkKey(e *environment, name string, key identity.Secret) {
 	case len(key) < 32 || strings.TrimSpace(string(key)) == "":
 		e.fail(name, "must be 32 bytes or more; make one with: openssl rand -base64 48")
 	case strings.Contains(strings.ToLower(string(key)), "change-in-production"):
-		e.warn(name, "is the publicly known example, so ANYONE CAN FORGE A TOKEN: replace it here and in every service that checks tokens")
+		e.warnings = append(e.warnings, Problem{
+			Setting: name, ServeOnly: e.serveOnly, Forgeable: true,
+			Text: "is the publicly known example, so ANYONE CAN FORGE A TOKEN: replace it here and in every service that checks tokens",
+		})
 	}
 }
 

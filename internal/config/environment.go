@@ -38,12 +38,12 @@ func newEnvironment(environ []string) *environment {
 // fail keeps only a variable's first problem, from which later ones follow.
 func (e *environment) fail(name, text string) {
 	if !slices.ContainsFunc(e.problems, func(p Problem) bool { return strings.TrimSuffix(p.Setting, "_FILE") == name }) {
-		e.problems = append(e.problems, Problem{name, text, e.serveOnly})
+		e.problems = append(e.problems, Problem{Setting: name, Text: text, ServeOnly: e.serveOnly})
 	}
 }
 
 func (e *environment) warn(name, text string) {
-	e.warnings = append(e.warnings, Problem{name, text, e.serveOnly})
+	e.warnings = append(e.warnings, Problem{Setting: name, Text: text, ServeOnly: e.serveOnly})
 }
 
 // lookup prefers the documented spelling, and refuses to choose between two others.

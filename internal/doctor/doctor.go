@@ -105,7 +105,7 @@ func settings(cfg config.Config) Section {
 		s.fail(p.Error(), "set it as described; serve does not start until then")
 	}
 	for _, p := range cfg.Warnings {
-		if strings.Contains(p.Text, "publicly known") {
+		if p.Forgeable {
 			s.fail(p.Error(), "make a secret with: openssl rand -base64 48")
 		} else {
 			s.warn(p.Error(), "correct it, or unset it")
