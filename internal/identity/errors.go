@@ -18,6 +18,8 @@ var (
 	ErrToken    = errors.New("token is not valid")
 	// ErrConflict means that a row changed between reading it and writing it.
 	ErrConflict = errors.New("changed by someone else meanwhile")
+	// ErrOversized means that a stored value is too large to be read.
+	ErrOversized = errors.New("too large")
 	// ErrUnavailable means that a database or the state store cannot be reached, or
 	// that the service is full. Trying again later may work.
 	ErrUnavailable = errors.New("unavailable")

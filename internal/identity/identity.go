@@ -1,6 +1,6 @@
 // Package identity holds the types that every layer shares: tenants, users,
 // token claims, the rule by which names match, and the errors that decide a reply.
-// It imports only the standard library.
+// It imports nothing of the project.
 package identity
 
 import "time"
@@ -10,6 +10,8 @@ type Tenant struct {
 	CompanyID string
 	Database  Database
 	Active    bool
+	// Oversized names the columns that were too large to read. The row is then unusable.
+	Oversized string
 }
 
 // Database says where a tenant's users are, in the registry's own words.
@@ -36,6 +38,8 @@ type User struct {
 	PasswordHash       Secret
 	LastSession        time.Time
 	PasswordUpdated    time.Time
+	// Oversized names the columns that were too large to read, and were left out.
+	Oversized string
 }
 
 // PasswordStamp names the user's current password by when it was set, in Unix

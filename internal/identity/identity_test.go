@@ -24,6 +24,14 @@ func TestMatch(t *testing.T) {
 		{"admín", []string{"admin"}, ""},
 		{"\u212Aim", []string{"kim"}, ""},
 		{"ſam", []string{"sam"}, ""},
+		{"zoe\u0308", []string{"zoë"}, "zoë"},
+		{"ZOË", []string{"zoe\u0308"}, "zoe\u0308"},
+		{"zoë", []string{"Zoë", "zoe\u0308"}, "zoe\u0308"},
+		{"zoe\u0308", []string{"zoë", "zoe\u0308"}, "zoe\u0308"},
+		{"\u1112\u1161\u11ab", []string{"한"}, "한"},
+		{"\ufeff ana\u200b\u200e", []string{"Ana"}, "Ana"},
+		{"ana", []string{"ana\u200b", "ana"}, "ana"},
+		{"a\u200bna", []string{"ana"}, ""},
 		{"STRASSE", []string{"straße"}, ""},
 	} {
 		got, ok := Match(tc.name, tc.stored, func(s string) string { return s })

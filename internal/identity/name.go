@@ -1,25 +1,65 @@
 package identity
 
 import (
-	"crypto/rand"
-	"fmt"
-	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 )
 
-// Fold returns the key under which spellings of a company id or username are the
-// same name: surrounding space is dropped and letter case ignored. Accents count.
-func Fold(name string) string {
-	return strings.Map(func(r rune) rune {
-		least := r
-		for _, c := range Cases(r) {
-			least = min(least, c)
-		}
-		return least
-	}, strings.TrimSpace(name))
+// maxNameBytes has room for the longest name, decomposed and padded.
+const maxNameBytes = 1024
+
+// Typeable says whether any user or company could have this name. Its cost is bounded,
+// so ask it before anything else here.
+func Typeable(name string) bool {
+	return len(name) <= maxNameBytes && utf8.ValidString(name) && !strings.ContainsRune(name, 0)
+}
+
+// Trim drops from a name's ends the spaces and invisible characters that come along when
+// it is pasted. Joiners and emoji tags stay, since they shape what is before them.
+func Trim(name string) string {
+	return strings.TrimFunc(name, func(r rune) bool {
+		return unicode.IsSpace(r) || r >= utf8.RuneSelf && r <= 0xffff && unicode.Is(unicode.Cf, r) && !unicode.Is(unicode.Join_Control, r)
+	})
+}
+
+// inForm normalises all of a trimmed name but the Kelvin sign, which would become a K.
+func inForm(form norm.Form, name string) string {
+	const kelvin = "\u212a"
+	if name = Trim(name); form.IsNormalString(name) {
+		return name
+	}
+	parts := strings.Split(name, kelvin)
+	for i, part := range parts {
+		parts[i] = form.String(part)
+	}
+	return strings.Join(parts, kelvin)
+}
+
+// Forms lists the ways in which a database may hold a name, letter case aside: as it was
+// typed, composed and decomposed. Most names have one.
+func Forms(name string) []string {
+	forms := []string{strings.TrimSpace(name), inForm(norm.NFC, name), inForm(norm.NFD, name)}
+	slices.Sort(forms)
+	return slices.Compact(forms)
+}
+
+// Exact says whether two names look the same: they differ at most in padding, and in how
+// their accents are encoded.
+func Exact(a, b string) bool { return a == b || inForm(norm.NFC, a) == inForm(norm.NFC, b) }
+
+// Fold returns the key under which spellings of a company id or username are the same
+// name: those that are Exact but for letter case. Accents count.
+func Fold(name string) string { return FoldCase(inForm(norm.NFC, name)) }
+
+// FoldCase drops surrounding space and ignores letter case. Keys in the state store are
+// made from it, so it never changes.
+func FoldCase(name string) string {
+	return strings.Map(func(r rune) rune { return slices.Min(Cases(r)) }, strings.TrimSpace(name))
 }
 
 // Cases lists the runes that Fold takes for r, r included. This is Unicode's simple
@@ -35,25 +75,24 @@ func Cases(r rune) []rune {
 	return cases
 }
 
-// Match picks the candidate that name means: the one spelled exactly so, or else
-// the only one that folds to it. Where that leaves several, none matches.
+// likenesses are the ways in which two names are the same, closest first.
+var likenesses = []func(a, b string) bool{
+	func(a, b string) bool { return strings.TrimSpace(a) == strings.TrimSpace(b) },
+	Exact,
+	func(a, b string) bool { return Fold(a) == Fold(b) },
+}
+
+// Match picks the candidate that name means: the one that is closest to it, among those
+// that fold to it. Where several are as close, none matches.
 func Match[T any](name string, candidates []T, nameOf func(T) string) (match T, ok bool) {
-	name = strings.TrimSpace(name)
-	key := Fold(name)
-	var exact, loose []T
-	for _, c := range candidates {
-		switch stored := strings.TrimSpace(nameOf(c)); {
-		case stored == name:
-			exact = append(exact, c)
-		case Fold(stored) == key:
-			loose = append(loose, c)
+	for _, alike := range likenesses {
+		is := func(c T) bool { return alike(nameOf(c), name) }
+		if i := slices.IndexFunc(candidates, is); i >= 0 {
+			if slices.ContainsFunc(candidates[i+1:], is) {
+				break
+			}
+			return candidates[i], true
 		}
-	}
-	switch {
-	case len(exact) == 1:
-		return exact[0], true
-	case len(exact) == 0 && len(loose) == 1:
-		return loose[0], true
 	}
 	return match, false
 }
@@ -65,21 +104,4 @@ func Width(text string) int {
 		n += utf16.RuneLen(r)
 	}
 	return n
-}
-
-var guid = regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
-
-// ParseGUID returns a hyphenated GUID in lower case, without any braces.
-func ParseGUID(text string) (id string, ok bool) {
-	id = strings.ToLower(strings.Trim(text, "{} "))
-	return id, guid.MatchString(id)
-}
-
-// NewGUID returns a random (version 4) GUID.
-func NewGUID() string {
-	var b [16]byte
-	rand.Read(b[:])
-	b[6] = b[6]&0x0f | 0x40
-	b[8] = b[8]&0x3f | 0x80
-	return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
 }

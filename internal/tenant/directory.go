@@ -164,7 +164,15 @@ func (d *Directory) Find(ctx context.Context, company string) (string, error) {
 	return strings.TrimSpace(t.CompanyID), err
 }
 
+// Twinned says whether the registry has several ids that fold as company does.
+func (d *Directory) Twinned(company string) bool {
+	return len(d.view.Load().byName[identity.Fold(company)]) > 1
+}
+
 func (d *Directory) find(ctx context.Context, company string) (identity.Tenant, error) {
+	if !identity.Typeable(company) {
+		return identity.Tenant{}, identity.ErrNoTenant
+	}
 	v := d.view.Load()
 	t, found := v.find(company)
 	if !t.Active || !d.usable(v) {
