@@ -86,7 +86,10 @@ func serve(ctx context.Context, cfg config.Config, stderr io.Writer, started fun
 	}
 	face := web.Options{
 		Tenants: tenants, Swagger: cfg.Development, Log: log, LogRequests: cfg.LogRequests,
-		Rules: visit.Rules{TrustedProxies: cfg.TrustedProxies, ProxiesKnown: cfg.TrustedProxiesSet, SecureCookies: cfg.SecureCookies},
+		Rules: visit.Rules{
+			TrustedProxies: cfg.TrustedProxies, ProxiesKnown: cfg.TrustedProxiesSet,
+			SecureCookies: cfg.SecureCookies, CookieDomain: cfg.CookieDomain,
+		},
 		Ready: func() web.Readiness {
 			s := tenants.Status()
 			return web.Readiness{Stopping: stopping.Load(), Usable: s.Usable, RegistryAway: !s.Current, StateAway: store.Away()}

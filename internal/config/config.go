@@ -44,6 +44,7 @@ type Config struct {
 	LoginPage         bool
 	LogRequests       bool
 	SecureCookies     bool
+	CookieDomain      string
 	TrustedProxies    []netip.Prefix
 	TrustedProxiesSet bool
 
@@ -176,6 +177,7 @@ func (c *Config) readServer(e *environment) {
 	c.Development = strings.EqualFold(e.text("ASPNETCORE_ENVIRONMENT", "Production"), "Development")
 	c.readListeners(e)
 	c.readProxies(e)
+	c.readCookieDomain(e)
 	if c.MetricsAddress = e.text("GSMAUTH_METRICS_ADDRESS", ""); c.MetricsAddress != "" {
 		if _, port, err := net.SplitHostPort(c.MetricsAddress); err != nil || !validPort(port) {
 			e.fail("GSMAUTH_METRICS_ADDRESS", "must be HOST:PORT, such as 127.0.0.1:9464")

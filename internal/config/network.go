@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"net/url"
+	"regexp"
 	"strconv"
 	"strings"
 )
@@ -84,6 +85,18 @@ func (c *Config) readProxies(e *environment) {
 			e.fail(name, fmt.Sprintf("entry %d is not an address or a network: give a list such as 10.0.0.0/8,::1, or none", i+1))
 		}
 		c.TrustedProxies = append(c.TrustedProxies, network)
+	}
+}
+
+var domainName = regexp.MustCompile(`^(?:[a-z0-9](?:[a-z0-9-]*[a-z0-9])?\.)+[a-z](?:[a-z0-9-]*[a-z0-9])?$`)
+
+func (c *Config) readCookieDomain(e *environment) {
+	const name = "GSMAUTH_COOKIE_DOMAIN"
+	text := e.text(name, "")
+	if domain := strings.ToLower(strings.TrimPrefix(text, ".")); domainName.MatchString(domain) {
+		c.CookieDomain = domain
+	} else if text != "" {
+		e.fail(name, "must be a domain of yours, in ASCII and with no scheme, port or *, such as example.com")
 	}
 }
 

@@ -20,6 +20,8 @@ type Rules struct {
 	ProxiesKnown   bool
 	// SecureCookies marks cookies Secure however the request came.
 	SecureCookies bool
+	// CookieDomain, unless "", is the domain whose hosts share a sign-in. It is in lower case.
+	CookieDomain string
 }
 
 // Visit is a request and the writer of its reply.
