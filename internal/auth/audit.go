@@ -85,6 +85,7 @@ func (e *event) write(log *slog.Logger, err error) (outcome, reason string) {
 func classify(err error) (outcome, reason string) {
 	var block *blockError
 	var weak *password.PolicyError
+	var forbidden forbiddenError
 	switch {
 	case err == nil:
 		return "success", ""
@@ -96,6 +97,8 @@ func classify(err error) (outcome, reason string) {
 		return "unavailable", ""
 	case errors.As(err, &weak):
 		return "failure", "password_policy"
+	case errors.As(err, &forbidden):
+		return "failure", string(forbidden)
 	}
 	for _, refusal := range refusals {
 		if errors.Is(err, refusal.err) {

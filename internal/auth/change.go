@@ -28,6 +28,18 @@ func (s *Service) ChangePassword(ctx context.Context, caller Caller, token, old,
 	})
 }
 
+// VerifyForChange is Verify for a request to change the password, whose refusal is audited.
+func (s *Service) VerifyForChange(ctx context.Context, caller Caller, token identity.Secret) (Principal, error) {
+	e := newEvent("password_change", caller)
+	p, err := s.Verify(ctx, token)
+	if err == nil {
+		return p, nil
+	}
+	claims, _ := s.opts.Signer.Parse(token) // empty unless it is signed and unexpired
+	e.tenant, e.user.ID = claims.CompanyID, claims.UserID
+	return Principal{}, s.audit(e, err)
+}
+
 // TicketHolder returns whom a ticket from LoginOrTicket stands for, or fails as Verify does.
 func (s *Service) TicketHolder(ctx context.Context, ticket identity.Secret) (Principal, error) {
 	claims, err := s.opts.Signer.Unseal(ticketPurpose, ticket)

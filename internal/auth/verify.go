@@ -57,6 +57,31 @@ func (s *Service) Verify(ctx context.Context, token identity.Secret) (Principal,
 	return b.principal, nil
 }
 
+// IsCompany says whether name, as someone typed it, means p's company.
+func (s *Service) IsCompany(name string, p Principal) bool {
+	return identity.Fold(name) == identity.Fold(p.CompanyID)
+}
+
+// The reasons for Forbid.
+const (
+	OtherCompany       = "other_company"
+	OtherProfile       = "other_profile"
+	MustChangePassword = "must_change_password"
+	Misconfigured      = "misconfigured"
+)
+
+// Forbid audits that a route refused p, whose token is good, for one of the reasons above.
+func (s *Service) Forbid(caller Caller, p Principal, reason string) {
+	e := newEvent("verify", caller)
+	e.tenant, e.user = p.CompanyID, p.User
+	_ = s.audit(e, forbiddenError(reason))
+}
+
+// forbiddenError is a reason for Forbid.
+type forbiddenError string
+
+func (forbiddenError) Error() string { return "the route's conditions are not met" }
+
 func (s *Service) readBearer(ctx context.Context, token identity.Secret) (*bearer, error) {
 	claims, err := s.opts.Signer.Parse(token)
 	if err != nil {

@@ -51,7 +51,7 @@ func New(from Sources) *Metrics {
 		registry:  registry,
 		logins:    counter("logins_total", "Logins, by outcome.", "outcome"),
 		loginTime: histogram("login_duration_seconds", "Time of a login, by outcome.", "outcome"),
-		events:    counter("events_total", "Logouts and password changes, by outcome.", "event", "outcome"),
+		events:    counter("events_total", "Logouts, password changes and verify's 403s, by outcome.", "event", "outcome"),
 		throttled: counter("throttled_total", "Attempts refused unjudged, by whose allowance was spent.", "reason"),
 		requests:  histogram("http_request_duration_seconds", "Time of a request, by route and status.", "route", "status"),
 	}
