@@ -60,10 +60,17 @@ type pass struct {
 type verdict int
 
 const (
-	unjudged verdict = iota // an outage or a cancellation is not a guess
+	unjudged verdict = iota // an outage is not a guess
 	failed
 	succeeded
+	// abandoned is hashing that the caller did not wait for. It taught the caller nothing
+	// about the account, but the work was done, so it counts against whoever asked for it.
+	abandoned
 )
+
+func (v verdict) countsAgainst(a allowance) bool {
+	return v == failed || v == abandoned && (a.scope == ofAddress || a.scope == ofDevice)
+}
 
 // enter claims room in every allowance, or in none.
 func (t *throttle) enter(ctx context.Context, allowances []allowance) (*pass, error) {
@@ -151,7 +158,7 @@ func (p *pass) settle(ctx context.Context, v verdict) (blockedFor time.Duration)
 		count := func(tallies state.Tallies) {
 			now, tally := time.Now(), p.without(tallies[a.name])
 			switch {
-			case v == failed:
+			case v.countsAgainst(a):
 				tally = p.throttle.limits.afterFailure(a, tally, now)
 				blockedFor = max(blockedFor, time.UnixMilli(tally.BlockedUntil).Sub(now))
 			case v == succeeded && a.scope != ofAddress:
