@@ -108,8 +108,7 @@ func (db *database) Probe(ctx context.Context) error {
 		for name := range q.columns {
 			present = append(present, name)
 		}
-		_, err = s.finds("SELECT " + q.list(present...) + " FROM " + q.name + " WHERE 1 = 0")
-		return err
+		return s.read(selection{columns: present, where: func(*query) string { return "1 = 0" }}, func(*row) {})
 	})
 }
 
@@ -120,6 +119,17 @@ func (db *database) Exposed(ctx context.Context) (exposed bool, err error) {
 		return err
 	})
 	return exposed, err
+}
+
+// RowSecurity says whether PostgreSQL's row-level security decides which of the table's
+// rows this database user sees and may change.
+func (db *database) RowSecurity(ctx context.Context) (on bool, err error) {
+	err = db.call(ctx, func(s *session) error {
+		q, err := s.query()
+		on = err == nil && q.rowSecurity
+		return err
+	})
+	return on, err
 }
 
 // Writable says whether the database user may write what logins and password changes

@@ -78,12 +78,13 @@ func testNames(t *testing.T, l layout, users *Users) {
 	stored := []string{"josé", "admin", "Ñandú Pérez", "o'neil", "a%b_c", "007", "tail  ", "kim", "irma"}
 	finds := map[string]string{
 		"josé": "josé", " JOSÉ\t": "josé", "ADMIN": "admin", "ñANDÚ pÉREZ": "Ñandú Pérez", "O'NEIL": "o'neil", "A%B_C": "a%b_c",
-		"007": "007", "Tail": "tail", "IRMA": "irma",
+		"jose\u0301": "josé", "\ufeffADMIN\u200b": "admin", "007": "007", "Tail": "tail", "IRMA": "irma",
 		"jose": "", "admín": "", "adm": "", "ñandú": "", "%": "", "a%": "", "a%bxc": "", "7": "", "' OR ''='": "", "\u212Aim": "",
 		"admin\x00": "", "ad\u200bmin": "", "😀😀": "", "\xff": "", strings.Repeat("é", 200): "", strings.Repeat("x", 5000): "",
 	}
 	if !l.latin1 {
-		stored = append(stored, "Александр Константинопольский", "ΟΔΥΣΣΕΥΣ", "李😀")
+		stored = append(stored, "Александр Константинопольский", "ΟΔΥΣΣΕΥΣ", "李😀", "zoe\u0308", "pasted\u200b")
+		finds["ZOË"], finds["zoe\u0308"], finds["zoe"], finds["pasted\u200b"] = "zoe\u0308", "zoe\u0308", "", "pasted\u200b"
 		finds["аЛЕКСАНДР кОНСТАНТИНОПОЛЬСКИЙ"], finds["Οδυσσευς"] = "Александр Константинопольский", "ΟΔΥΣΣΕΥΣ"
 		finds["李😀"], finds["李😁"] = "李😀", ""
 	}
@@ -231,7 +232,7 @@ func TestOddRowsCannotSignIn(t *testing.T) {
 
 func TestDatesAsOtherProgramsWriteThem(t *testing.T) {
 	want := time.Date(2026, 7, 1, 12, 0, 0, 0, time.UTC)
-	for _, value := range []any{"2026-07-01 12:00:00", "2026-07-01T12:00:00.0000000Z", []byte("2026-07-01 07:00:00-05:00"), want.Unix()} {
+	for _, value := range []any{"2026-07-01 12:00:00", "2026-07-01T12:00:00.0000000Z", []byte("2026-07-01 07:00:00-05:00"), want.Unix(), want.String() + " m=+0.5"} {
 		var got instant
 		if err := got.Scan(value); err != nil || !got.value.Equal(want) || got.unreadable {
 			t.Errorf("%v gave %+v, %v", value, got, err)

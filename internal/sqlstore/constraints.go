@@ -85,12 +85,14 @@ func (c *Constraints) readProfiles(s *session, q *query) error {
 	}
 	profiles := map[int32]bool{}
 	var id number
-	err = s.each("SELECT "+q.dialect.quote(key.String)+" FROM "+from, nil, []any{&id}, func() {
-		if id.ok {
+	const maxProfiles, maxDigits = 100_000, 32
+	rows, value := 0, fmt.Sprintf(q.dialect.bounded, q.dialect.quote(key.String), maxDigits)
+	err = s.each(fmt.Sprintf(q.dialect.first, maxProfiles, value+" FROM "+from), nil, []any{&id}, func() {
+		if rows++; id.ok {
 			profiles[id.value] = true
 		}
 	})
-	if err == nil {
+	if err == nil && rows < maxProfiles {
 		c.profiles, c.profileTable = profiles, name.String
 	}
 	return err

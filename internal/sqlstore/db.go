@@ -86,7 +86,7 @@ func (db *database) repeatable(ctx context.Context, work func(*session) error) e
 	if db.classify(err) == unreachable {
 		db.pool.SetMaxIdleConns(0)
 		db.pool.SetMaxIdleConns(db.pool.Stats().MaxOpenConnections)
-	} else if !knewTable {
+	} else if !knewTable || db.table.Load() != nil {
 		return db.explain(ctx, err)
 	}
 	return db.explain(ctx, db.attempt(ctx, work))
@@ -94,6 +94,11 @@ func (db *database) repeatable(ctx context.Context, work func(*session) error) e
 
 // connectError is a failure to get a connection, whatever the driver calls it.
 type connectError struct{ error }
+
+// declinedError is a refusal that neither a second try nor a new look at the catalog would change.
+type declinedError struct{ error }
+
+func (e declinedError) Unwrap() error { return e.error }
 
 func (db *database) attempt(ctx context.Context, work func(*session) error) error {
 	for {
@@ -148,11 +153,14 @@ func (db *database) onConnection(ctx context.Context, work func(*session) error)
 func (db *database) classify(err error) fault {
 	var refused connectError
 	var shape *ShapeError
+	var final declinedError
 	switch {
 	case errors.As(err, &refused):
 		return unreachable
 	case errors.As(err, &shape):
 		return rejected
+	case errors.As(err, &final):
+		return declined
 	}
 	return db.engine.classify(err)
 }
@@ -204,11 +212,16 @@ func overdue(ctx context.Context) bool {
 // hashText matches the start of an Identity hash, v2 or v3, and any base64 after it.
 var hashText = regexp.MustCompile(`AQAAAA[A-Za-z0-9+/=]*|A[A-P][A-Za-z0-9+/]{64}==`)
 
+const maxErrorBytes = 2 << 10
+
 // redact guards against a driver, a server or a trigger that quotes what it was given.
 func (db *database) redact(err error) error {
 	text := hashText.ReplaceAllString(err.Error(), "[hash]")
 	if db.target.Password != "" {
 		text = strings.ReplaceAll(text, string(db.target.Password), "[secret]")
+	}
+	if len(text) > maxErrorBytes {
+		text = strings.ToValidUTF8(text[:maxErrorBytes], "") + "…"
 	}
 	if text == err.Error() {
 		return err

@@ -21,9 +21,11 @@ type mySQL struct{}
 var mySQLDialect = &dialect{
 	openQuote: "`", closeQuote: "`",
 	placeholder: "?",
-	asText:      "%s",
-	catalog: `SELECT '', 1, TABLE_NAME, COLUMN_NAME, COLLATION_NAME FROM information_schema.COLUMNS
-		WHERE TABLE_SCHEMA = DATABASE() AND LOWER(TABLE_NAME) = ?`,
+	bounded:     "LEFT(%s, %d)",
+	first:       limitClause,
+	catalog: `SELECT '', 1, TABLE_NAME, 0, COLUMN_NAME, COLLATION_NAME,
+			NUMERIC_PRECISION IS NOT NULL OR DATETIME_PRECISION IS NOT NULL OR DATA_TYPE = 'date'
+		FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() AND LOWER(TABLE_NAME) = ?`,
 	flag:    flagAsNumber,
 	instant: instantAsIs,
 }
@@ -81,13 +83,15 @@ func (mySQL) classify(err error) fault {
 	return rejected
 }
 
-func (mySQL) sameName(q *query, name string) string {
+func (mySQL) sameName(q *query, names ...string) string {
 	username := q.columns["Username"]
-	if ignoresCase(username.collation) {
-		// Under MySQL 8's collations trailing spaces count.
-		return username.quoted + " BETWEEN " + q.arg(name) + " AND " + q.arg(name+padding)
-	}
-	return "CONVERT(" + username.quoted + " USING utf8mb4) COLLATE utf8mb4_unicode_520_ci = " + q.arg(name)
+	return anyOf(names, func(name string) string {
+		if ignoresCase(username.collation) {
+			// Under MySQL 8's collations trailing spaces count.
+			return username.quoted + " BETWEEN " + q.arg(name) + " AND " + q.arg(name+padding)
+		}
+		return "CONVERT(" + username.quoted + " USING utf8mb4) COLLATE utf8mb4_unicode_520_ci = " + q.arg(name)
+	})
 }
 
 // ignoresCase says whether = under a MySQL or SQL Server collation finds every case

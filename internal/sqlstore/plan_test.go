@@ -27,7 +27,7 @@ func TestLookupsUseAnIndex(t *testing.T) {
 		}
 		wheres := []func(*query) string{func(q *query) string { return sameID(q, rows[0].ID) }}
 		for _, name := range []string{"JOSÉ7", "nobody", "ñadie"} {
-			wheres = append(wheres, func(q *query) string { return users.engine.sameName(q, name) })
+			wheres = append(wheres, func(q *query) string { return users.engine.sameName(q, identity.Forms(name)...) })
 		}
 		for _, where := range wheres {
 			if plan := planOf(t, users, where); fullScan.MatchString(plan) || !seek.MatchString(plan) {
@@ -48,7 +48,7 @@ func planOf(t *testing.T, users *Users, where func(*query) string) string {
 	testkit.Must(t, users.call(t.Context(), func(s *session) error {
 		q, err := s.query()
 		testkit.Must(t, err)
-		statement := selectUsers(q, where)
+		statement := selection{userColumns, where, maxCandidates}.statement(q)
 		switch users.target.Engine {
 		case dsn.SQLite:
 			statement = "EXPLAIN QUERY PLAN " + statement

@@ -22,8 +22,10 @@ const icuCollation = `coalesce((SELECT collname::text FROM pg_catalog.pg_collati
 var postgresDialect = &dialect{
 	openQuote: `"`, closeQuote: `"`,
 	placeholder: "$%d",
-	asText:      "%s::text",
-	catalog: `SELECT n.nspname::text, n.nspname = ANY (current_schemas(false)), t.relname::text, a.attname::text, ` + icuCollation + `
+	bounded:     "left(%s::text, %d)",
+	first:       limitClause,
+	catalog: `SELECT n.nspname::text, n.nspname = ANY (current_schemas(false)), t.relname::text,
+			pg_catalog.row_security_active(t.oid), a.attname::text, ` + icuCollation + `, a.attlen > 0
 		FROM pg_catalog.pg_class t
 		JOIN pg_catalog.pg_namespace n ON n.oid = t.relnamespace
 		JOIN pg_catalog.pg_attribute a ON a.attrelid = t.oid AND a.attnum > 0 AND NOT a.attisdropped
@@ -74,9 +76,11 @@ func (e postgres) nameKey(value, collation string) string {
 	return fmt.Sprintf(`upper(lower(rtrim(%s::text) COLLATE %s)) COLLATE "C"`, value, e.dialect().quote(collation))
 }
 
-func (e postgres) sameName(q *query, name string) string {
+func (e postgres) sameName(q *query, names ...string) string {
 	username := q.columns["Username"]
-	return e.nameKey(username.quoted, username.collation) + " = " + e.nameKey(q.arg(name), username.collation)
+	return anyOf(names, func(name string) string {
+		return e.nameKey(username.quoted, username.collation) + " = " + e.nameKey(q.arg(name), username.collation)
+	})
 }
 
 // create leaves names unquoted, so that SQL typed by hand finds them in any case.

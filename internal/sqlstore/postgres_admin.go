@@ -51,10 +51,15 @@ func (e postgres) exposed(s *session) (exposed bool, err error) {
 }
 
 // writable asks the catalog, since even an update of no rows runs a statement's triggers.
+// Policies are tried with the weakest lock, which those for UPDATE govern too.
 func (postgres) writable(s *session, t *table, columns []string) (bool, error) {
-	return s.finds(`SELECT 1 FROM pg_catalog.pg_attribute WHERE attrelid = $1::text::regclass AND lower(attname::text) = ANY (string_to_array($2, ','))
+	granted, err := s.finds(`SELECT 1 FROM pg_catalog.pg_attribute WHERE attrelid = $1::text::regclass AND lower(attname::text) = ANY (string_to_array($2, ','))
 		HAVING bool_and(has_column_privilege(attrelid, attnum, 'UPDATE')) AND current_setting('transaction_read_only') = 'off'`,
 		t.name, strings.ToLower(strings.Join(columns, ",")))
+	if !granted || !t.rowSecurity {
+		return granted, err
+	}
+	return s.finds("SELECT 1 FROM " + t.name + " LIMIT 1 FOR KEY SHARE")
 }
 
 // nameIndex asks the planner, which would rightly scan a small table unless told not to.

@@ -2,7 +2,7 @@ package sqlstore
 
 import (
 	"context"
-	"database/sql"
+	"fmt"
 	"strings"
 	"time"
 
@@ -38,44 +38,44 @@ func OpenRegistry(target dsn.Target, timeout time.Duration) (*Registry, error) {
 
 // Tenants returns every row, active or not. CompanyID is as stored, untrimmed.
 func (r *Registry) Tenants(ctx context.Context) (tenants []identity.Tenant, err error) {
+	all := selection{columns: []string{"CompanyId", "DbServer", "DatabaseName", "DbUser", "DbPassword", "IsActive"}, maxRows: maxTenants}
 	err = r.repeatable(ctx, func(s *session) error {
-		q, err := s.query()
-		if err != nil {
-			return err
-		}
 		tenants = nil
-		var id, server, name, user, password sql.NullString
-		var active flag
-		return s.each("SELECT "+q.list("CompanyId", "DbServer", "DatabaseName", "DbUser", "DbPassword", "IsActive")+" FROM "+q.name,
-			nil, []any{&id, &server, &name, &user, &password, &active}, func() {
-				tenants = append(tenants, identity.Tenant{CompanyID: id.String, Active: bool(active), Database: identity.Database{
-					Server: server.String, Name: name.String, User: user.String, Password: identity.Secret(password.String),
-				}})
+		return s.read(all, func(t *row) {
+			tenants = append(tenants, identity.Tenant{
+				CompanyID: t.text("CompanyId"), Active: t.flag("IsActive"), Oversized: strings.Join(t.oversized, ", "),
+				Database: identity.Database{
+					Server: t.text("DbServer"), Name: t.text("DatabaseName"), User: t.text("DbUser"), Password: identity.Secret(t.text("DbPassword")),
+				},
 			})
+		})
 	})
 	return tenants, err
 }
 
 // Styles returns the JsonStyles of the tenant whose id is stored as companyID, or nil
-// if it, or the column, is absent.
+// if it, or the column, is absent. Its error wraps identity.ErrOversized if that is too large.
 func (r *Registry) Styles(ctx context.Context, companyID string) (styles *string, err error) {
+	var oversized bool
 	err = r.repeatable(ctx, func(s *session) error {
 		if t := r.table.Load(); t != nil && t.column("JsonStyles") == "" {
 			r.table.Store(nil) // the column may have been added since
 		}
-		q, err := s.query()
-		if err != nil || q.column("JsonStyles") == "" {
+		if q, err := s.query(); err != nil || q.column("JsonStyles") == "" {
 			return err
 		}
-		var id string
-		var stored *string
-		statement := "SELECT " + q.list("CompanyId", "JsonStyles") + " FROM " + q.name + " WHERE " + q.column("CompanyId") + " = " + q.arg(companyID)
-		return s.each(statement, q.args, []any{&id, &stored}, func() {
-			if strings.TrimSpace(id) == strings.TrimSpace(companyID) {
-				styles = stored
+		return s.read(selection{
+			columns: []string{"CompanyId", "JsonStyles"}, maxRows: maxCandidates,
+			where: func(q *query) string { return q.column("CompanyId") + " = " + q.arg(companyID) },
+		}, func(t *row) {
+			if strings.TrimSpace(t.text("CompanyId")) == strings.TrimSpace(companyID) {
+				styles, oversized = t.optional("JsonStyles"), t.oversized != nil
 			}
 		})
 	})
+	if oversized {
+		return nil, fmt.Errorf("JsonStyles is %w: it is over %d MiB", identity.ErrOversized, maxThemeBytes>>20)
+	}
 	return styles, err
 }
 

@@ -62,10 +62,13 @@ func (s *session) atomically(work func(*session) error) error {
 	return tx.Commit()
 }
 
+// catalogLifetime bounds how long a change to a table goes unnoticed if it breaks no statement.
+const catalogLifetime = time.Minute
+
 // query starts a statement on the database's table.
 func (s *session) query() (*query, error) {
 	t := s.db.table.Load()
-	if t == nil {
+	if t == nil || time.Since(t.readAt) > catalogLifetime {
 		var err error
 		if t, err = s.describe(); err != nil {
 			return nil, err

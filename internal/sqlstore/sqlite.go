@@ -27,8 +27,10 @@ var sqLiteDialect = &dialect{
 	// In double quotes, a column that has gone would be read as a string.
 	openQuote: "`", closeQuote: "`",
 	placeholder: "?%d",
-	asText:      "%s",
-	catalog: `SELECT '', 1, t.name, c.name, NULL FROM sqlite_schema t, pragma_table_xinfo(t.name) c
+	// SQLite runs in this process, and substr would load the whole value. octet_length does not.
+	bounded: "CASE WHEN octet_length(%[1]s) < %[2]d THEN %[1]s WHEN octet_length(%[1]s) > 0 THEN printf('%%.*c', %[2]d, '?') END",
+	first:   limitClause,
+	catalog: `SELECT '', 1, t.name, 0, c.name, NULL, 0 FROM sqlite_schema t, pragma_table_xinfo(t.name) c
 		WHERE lower(t.name) = ?1 AND t.type IN ('table', 'view')`,
 	flag:    flagAsNumber,
 	instant: func(utc time.Time) any { return utc.Format("2006-01-02 15:04:05.000000") },
@@ -75,22 +77,25 @@ func (sqLite) classify(err error) fault {
 // sameName has only NOCASE to work with, which knows ASCII alone: an index on a
 // function of ours would shut other programs out of the table. So it spells the name
 // out piece by piece, in each case, and follows only those prefixes that the index holds.
-func (sqLite) sameName(q *query, name string) string {
+func (sqLite) sameName(q *query, names ...string) string {
 	username := q.column("Username") + " COLLATE NOCASE"
-	pieces := spellings(name)
-	if len(pieces) == 1 {
-		return username + " BETWEEN " + q.arg(name) + " AND " + q.arg(name+padding)
+	pieces := make([][][]string, len(names))
+	for i, name := range names {
+		pieces[i] = spellings(name)
+	}
+	if len(names) == 1 && len(pieces[0]) == 1 {
+		return username + " BETWEEN " + q.arg(names[0]) + " AND " + q.arg(names[0]+padding)
 	}
 	steps, _ := json.Marshal(pieces) // strings always marshal
 	return fmt.Sprintf(`%[1]s IN (
-		WITH RECURSIVE walk(n, prefix) AS (
-			SELECT 0, ''
+		WITH RECURSIVE walk(rest, prefix) AS (
+			SELECT value, '' FROM json_each(%[3]s)
 			UNION ALL
-			SELECT n + 1, prefix || piece.value FROM walk, json_each(%[3]s, '$[' || n || ']') piece
-			WHERE EXISTS (SELECT 1 FROM %[2]s WHERE %[1]s BETWEEN prefix || piece.value AND prefix || piece.value || char(1114111)))
-		SELECT found.%[6]s FROM walk CROSS JOIN %[2]s found
-		WHERE walk.n = %[4]s AND found.%[1]s BETWEEN walk.prefix AND walk.prefix || %[5]s)`,
-		username, q.name, q.arg(string(steps)), q.arg(len(pieces)), q.arg(padding), q.column("Username"))
+			SELECT json_remove(walk.rest, '$[0]'), walk.prefix || piece.value FROM walk, json_each(walk.rest, '$[0]') piece
+			WHERE EXISTS (SELECT 1 FROM %[2]s WHERE %[1]s BETWEEN walk.prefix || piece.value AND walk.prefix || piece.value || char(1114111)))
+		SELECT found.%[5]s FROM walk CROSS JOIN %[2]s found
+		WHERE walk.rest = '[]' AND found.%[1]s BETWEEN walk.prefix AND walk.prefix || %[4]s)`,
+		username, q.name, q.arg(string(steps)), q.arg(padding), q.column("Username"))
 }
 
 // spellings cuts name after each letter whose case NOCASE does not know, and lists

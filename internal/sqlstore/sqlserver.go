@@ -16,9 +16,10 @@ type sqlServer struct{}
 var sqlServerDialect = &dialect{
 	openQuote: "[", closeQuote: "]",
 	placeholder: "@p%d",
-	// The server writes the GUID out, since the driver hands over its bytes in mixed order.
-	asText: "CAST(%s AS nvarchar(38))",
-	catalog: `SELECT TABLE_SCHEMA, CASE WHEN TABLE_SCHEMA = SCHEMA_NAME() THEN 1 ELSE 0 END, TABLE_NAME, COLUMN_NAME, COLLATION_NAME
+	bounded:     "SUBSTRING(CAST(%s AS nvarchar(max)), 1, %d)",
+	first:       "SELECT TOP %d %s",
+	catalog: `SELECT TABLE_SCHEMA, CASE WHEN TABLE_SCHEMA = SCHEMA_NAME() THEN 1 ELSE 0 END, TABLE_NAME, 0, COLUMN_NAME, COLLATION_NAME,
+			CASE WHEN CHARACTER_MAXIMUM_LENGTH IS NULL THEN 1 ELSE 0 END
 		FROM INFORMATION_SCHEMA.COLUMNS WHERE LOWER(TABLE_NAME) = @p1`,
 	hasSchemas: true,
 	flag:       func(on bool) any { return on },
@@ -56,12 +57,14 @@ func (sqlServer) classify(err error) fault {
 // platformCollation is SQL Server's default: it ignores case, and accents count.
 const platformCollation = "SQL_Latin1_General_CP1_CI_AS"
 
-func (sqlServer) sameName(q *query, name string) string {
+func (sqlServer) sameName(q *query, names ...string) string {
 	username := q.columns["Username"]
-	if ignoresCase(username.collation) {
-		return username.quoted + " = " + q.arg(name)
-	}
-	return "CAST(" + username.quoted + " AS nvarchar(400)) COLLATE " + platformCollation + " = " + q.arg(name)
+	return anyOf(names, func(name string) string {
+		if ignoresCase(username.collation) {
+			return username.quoted + " = " + q.arg(name)
+		}
+		return "CAST(" + username.quoted + " AS nvarchar(400)) COLLATE " + platformCollation + " = " + q.arg(name)
+	})
 }
 
 func (e sqlServer) create(_ *session, spec *tableSpec) ([]string, error) {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 )
 
 // tableSpec is a table as the platform defines it.
@@ -45,21 +46,20 @@ type table struct {
 	columns map[string]column
 	// catalogKey is the unquoted schema, on engines that have them, and name.
 	catalogKey []any
+	// rowSecurity says that policies decide which rows this database user sees and may change.
+	rowSecurity bool
+	readAt      time.Time
 }
 
-type column struct{ quoted, collation string }
+type column struct {
+	quoted, collation string
+	// value is the expression that reads the column. If it gives more than maxBytes, the value is too large.
+	value    string
+	maxBytes int
+}
 
 // column returns the quoted name of a column of the spec.
 func (t *table) column(name string) string { return t.columns[name].quoted }
-
-// list returns the quoted names of columns, for a SELECT.
-func (t *table) list(names ...string) string {
-	quoted := make([]string, len(names))
-	for i, name := range names {
-		quoted[i] = t.column(name)
-	}
-	return strings.Join(quoted, ", ")
-}
 
 // ShapeError says that a table, or some of its columns, are not there.
 type ShapeError struct {
@@ -75,9 +75,9 @@ func (e *ShapeError) Error() string {
 }
 
 type catalogRow struct {
-	schema, table, column string
-	isDefault             flag
-	collation             sql.NullString
+	schema, table, column             string
+	isDefault, rowSecurity, fixedSize flag
+	collation                         sql.NullString
 }
 
 // describe reads the table's real names from the catalog. Errors are no guide: on
@@ -87,14 +87,17 @@ func (s *session) describe() (*table, error) {
 	var rows []catalogRow
 	var r catalogRow
 	err := s.each(d.catalog, []any{strings.ToLower(spec.name)},
-		[]any{&r.schema, &r.isDefault, &r.table, &r.column, &r.collation}, func() { rows = append(rows, r) })
+		[]any{&r.schema, &r.isDefault, &r.table, &r.rowSecurity, &r.column, &r.collation, &r.fixedSize}, func() { rows = append(rows, r) })
 	if err != nil {
 		return nil, err
 	}
 	if rows = spec.choose(rows, d); len(rows) == 0 {
 		return nil, &ShapeError{Table: spec.qualified(d)}
 	}
-	t := &table{name: d.quote(rows[0].table), columns: map[string]column{}, catalogKey: []any{rows[0].table}}
+	t := &table{
+		name: d.quote(rows[0].table), columns: map[string]column{}, catalogKey: []any{rows[0].table},
+		rowSecurity: bool(rows[0].rowSecurity), readAt: time.Now(),
+	}
 	if d.hasSchemas {
 		t.name = d.quote(rows[0].schema) + "." + t.name
 		t.catalogKey = []any{rows[0].schema, rows[0].table}
@@ -107,7 +110,7 @@ func (s *session) describe() (*table, error) {
 		}
 		switch {
 		case i >= 0:
-			t.columns[c.name] = column{d.quote(rows[i].column), rows[i].collation.String}
+			t.columns[c.name] = c.as(rows[i], d)
 		case c.alias != "":
 			missing = append(missing, c.name+" (or "+c.alias+")")
 		case !c.optional:
@@ -118,6 +121,19 @@ func (s *session) describe() (*table, error) {
 		return nil, &ShapeError{Table: spec.qualified(d), Columns: missing}
 	}
 	return t, nil
+}
+
+// as returns the column as the catalog has it. A GUID is always read as text, since SQL
+// Server's driver hands over its bytes in mixed order.
+func (c columnSpec) as(r catalogRow, d *dialect) column {
+	found := column{quoted: d.quote(r.column), collation: r.collation.String, maxBytes: maxValueBytes}
+	if c.kind == longTextColumn {
+		found.maxBytes = maxThemeBytes
+	}
+	if found.value = found.quoted; !r.fixedSize || c.kind == guidColumn {
+		found.value = fmt.Sprintf(d.bounded, found.quoted, found.maxBytes+1)
+	}
+	return found
 }
 
 // choose keeps the rows of one table: that in the best schema and, where several

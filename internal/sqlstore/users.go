@@ -2,11 +2,13 @@ package sqlstore
 
 import (
 	"context"
-	"database/sql"
+	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
-	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
@@ -46,21 +48,43 @@ func OpenUsers(target dsn.Target, timeout time.Duration) (*Users, error) {
 }
 
 // ByName returns the user that name means under identity.Match, or an error that
-// wraps identity.ErrNoUser. It sends one query whether or not there is one.
+// wraps identity.ErrNoUser. It sends the same statements whether or not there is one.
 func (u *Users) ByName(ctx context.Context, name string) (identity.User, error) {
-	name = strings.TrimSpace(name)
-	if identity.Width(name) > identity.MaxLongName || strings.ContainsRune(name, 0) || !utf8.ValidString(name) {
-		return identity.User{}, identity.ErrNoUser
-	}
-	rows, err := u.find(ctx, func(q *query) string { return u.engine.sameName(q, name) })
+	rows, err := u.candidates(ctx, name)
 	if err != nil {
 		return identity.User{}, err
 	}
 	row, ok := identity.Match(name, rows, func(r userRow) string { return r.Username })
 	if !ok {
-		return identity.User{}, identity.ErrNoUser
+		return identity.User{}, u.noUser()
 	}
 	return row.checked()
+}
+
+// candidates returns the rows that may hold name, in any of its forms.
+func (u *Users) candidates(ctx context.Context, name string) ([]userRow, error) {
+	if !identity.Typeable(name) || identity.Width(identity.Fold(name)) > identity.MaxLongName {
+		return nil, nil
+	}
+	forms := identity.Forms(name)
+	where := func(q *query) string { return u.engine.sameName(q, forms...) }
+	rows, err := u.find(ctx, where)
+	if errors.Is(err, errUntranslatable) && len(forms) > 1 {
+		// A code page has no combining accents, and may still hold the composed form.
+		forms = []string{norm.NFC.String(identity.Trim(name))}
+		rows, err = u.find(ctx, where)
+	}
+	if errors.Is(err, errUntranslatable) {
+		return nil, nil // a name that the database cannot hold is not in it
+	}
+	return rows, err
+}
+
+func (u *Users) noUser() error {
+	if t := u.table.Load(); t != nil && t.rowSecurity {
+		return fmt.Errorf("%w, or row-level security hides the row from this database user", identity.ErrNoUser)
+	}
+	return identity.ErrNoUser
 }
 
 // ByID returns the user with a GUID, or an error that wraps identity.ErrNoUser.
@@ -74,7 +98,7 @@ func (u *Users) ByID(ctx context.Context, id string) (identity.User, error) {
 		return identity.User{}, err
 	}
 	if len(rows) != 1 {
-		return identity.User{}, identity.ErrNoUser
+		return identity.User{}, u.noUser()
 	}
 	return rows[0].checked()
 }
@@ -94,65 +118,63 @@ type userRow struct {
 	key  string // IdUser as stored
 }
 
+// checked leaves out the details that were too large to read.
 func (r userRow) checked() (identity.User, error) {
 	if r.flaw != "" {
 		return identity.User{}, fmt.Errorf("%w: the row of %q is ignored because its %s", identity.ErrNoUser, r.Username, r.flaw)
 	}
+	for _, detail := range []**string{&r.LastName, &r.FullName, &r.Email, &r.Department, &r.Location} {
+		if *detail != nil && **detail == tooLarge {
+			*detail = nil
+		}
+	}
 	return r.User, nil
 }
+
+var errUntranslatable = errors.New("the database's character set cannot hold the text")
 
 func (u *Users) find(ctx context.Context, where func(*query) string) (rows []userRow, err error) {
 	err = u.repeatable(ctx, func(s *session) error {
 		rows = nil
-		err := s.eachUser(where, func(r userRow) { rows = append(rows, r) })
-		if err != nil && u.engine.classify(err) == untranslatable {
-			return nil // a name that the database cannot hold is not in it
+		err := s.read(selection{userColumns, where, maxCandidates}, func(r *row) { rows = append(rows, toUser(r)) })
+		if err != nil && u.classify(err) == untranslatable {
+			return declinedError{errUntranslatable}
 		}
 		return err
 	})
+	if errors.Is(err, identity.ErrOversized) {
+		return nil, fmt.Errorf("%w: %w", identity.ErrNoUser, err)
+	}
 	return rows, err
 }
 
-func selectUsers(q *query, where func(*query) string) string {
-	return "SELECT " + fmt.Sprintf(q.dialect.asText, q.column("IdUser")) + ", " + q.list(
-		"Username", "FirstName", "LastName", "FullName", "Email", "Department", "Location", "IdProfile",
-		"PasswordChangeRequired", "IsActive", "PasswordHash", "LastSessionDate", "PasswordUpdateDate",
-	) + " FROM " + q.name + " WHERE " + where(q)
+var userColumns = []string{
+	"IdUser", "Username", "FirstName", "LastName", "FullName", "Email", "Department", "Location", "IdProfile",
+	"PasswordChangeRequired", "IsActive", "PasswordHash", "LastSessionDate", "PasswordUpdateDate",
 }
 
-func (s *session) eachUser(where func(*query) string, visit func(userRow)) error {
-	q, err := s.query()
-	if err != nil {
-		return err
-	}
-	var (
-		r                         userRow
-		id, name, firstName, hash sql.NullString
-		profile                   number
-		mustChange, active        flag
-		lastSession, updated      instant
-	)
-	statement := selectUsers(q, where)
-	return s.each(statement, q.args, []any{
-		&id, &name, &firstName, &r.LastName, &r.FullName, &r.Email, &r.Department, &r.Location, &profile,
-		&mustChange, &active, &hash, &lastSession, &updated,
-	}, func() {
-		var isGUID bool
-		r.key = id.String
-		r.ID, isGUID = identity.ParseGUID(id.String)
-		r.Username, r.FirstName, r.Profile = name.String, firstName.String, profile.value
-		r.MustChangePassword, r.Active = bool(mustChange), bool(active)
-		r.PasswordHash, r.LastSession, r.PasswordUpdated = identity.Secret(hash.String), lastSession.value, updated.value
-		switch {
-		case !isGUID:
-			r.flaw = "IdUser is not a GUID"
-		case !profile.ok:
-			r.flaw = "IdProfile is not a whole number"
-		case updated.unreadable:
-			r.flaw = "PasswordUpdateDate is not a date"
-		default:
-			r.flaw = ""
-		}
-		visit(r)
+func toUser(r *row) userRow {
+	id, isGUID := identity.ParseGUID(r.text("IdUser"))
+	profile, updated := r.number("IdProfile"), r.instant("PasswordUpdateDate")
+	user := userRow{key: r.text("IdUser"), User: identity.User{
+		ID: id, Username: r.text("Username"), FirstName: r.text("FirstName"), LastName: r.optional("LastName"),
+		FullName: r.optional("FullName"), Email: r.optional("Email"), Department: r.optional("Department"), Location: r.optional("Location"),
+		Profile: profile.value, MustChangePassword: r.flag("PasswordChangeRequired"), Active: r.flag("IsActive"),
+		PasswordHash: identity.Secret(r.text("PasswordHash")), LastSession: r.instant("LastSessionDate").value, PasswordUpdated: updated.value,
+		Oversized: strings.Join(r.oversized, ", "),
+	}}
+	vital := slices.IndexFunc(r.oversized, func(column string) bool {
+		return slices.Contains([]string{"IdUser", "Username", "PasswordHash", "PasswordChangeRequired", "IsActive"}, column)
 	})
+	switch {
+	case vital >= 0:
+		user.flaw = r.oversized[vital] + " is too large to read"
+	case !isGUID:
+		user.flaw = "IdUser is not a GUID"
+	case !profile.ok:
+		user.flaw = "IdProfile is not a whole number"
+	case updated.unreadable:
+		user.flaw = "PasswordUpdateDate is not a date"
+	}
+	return user
 }

@@ -2,7 +2,6 @@ package sqlstore
 
 import (
 	"context"
-	"strings"
 	"time"
 
 	"gsmauth/internal/identity"
@@ -21,8 +20,8 @@ func (r userRow) record() Record { return Record{r.User, r.flaw, r.key} }
 // Each visits every user, in no order. The deadline is on the wait for the next row.
 func (u *Users) Each(ctx context.Context, visit func(Record)) error {
 	return u.patiently(ctx, func(s *session, allow func(time.Duration)) error {
-		return s.eachUser(func(*query) string { return "1 = 1" }, func(r userRow) {
-			visit(r.record())
+		return s.read(selection{columns: userColumns}, func(r *row) {
+			visit(toUser(r).record())
 			allow(u.timeout)
 		})
 	})
@@ -30,7 +29,7 @@ func (u *Users) Each(ctx context.Context, visit func(Record)) error {
 
 // Named returns every user whose name folds as name does.
 func (u *Users) Named(ctx context.Context, name string) (records []Record, err error) {
-	rows, err := u.find(ctx, func(q *query) string { return u.engine.sameName(q, strings.TrimSpace(name)) })
+	rows, err := u.candidates(ctx, name)
 	for _, r := range rows {
 		if identity.Fold(r.Username) == identity.Fold(name) {
 			records = append(records, r.record())

@@ -2,13 +2,18 @@ package sqlstore
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
 	"gsmauth/internal/identity"
 )
 
-// RecordLogin sets LastSessionDate.
+// errIgnored is an update that met no row, though the row is there and unchanged.
+var errIgnored = errors.New("the database ignored the update: row-level security, or a trigger, does not let this database user change the row")
+
+// RecordLogin sets LastSessionDate. The user has just been read, so a refusal is no sign
+// that the table has changed, and costs one statement.
 func (u *Users) RecordLogin(ctx context.Context, id string, at time.Time) error {
 	return u.repeatable(ctx, func(s *session) error {
 		q, err := s.query()
@@ -16,8 +21,14 @@ func (u *Users) RecordLogin(ctx context.Context, id string, at time.Time) error 
 			return err
 		}
 		statement := q.set(field{"LastSessionDate", at}) + " WHERE " + sameID(q, id)
-		_, err = s.exec(statement, q.args...)
-		return err
+		switch matched, err := s.exec(statement, q.args...); {
+		case err != nil && u.classify(err) == rejected:
+			return declinedError{err}
+		case err == nil && !matched && q.rowSecurity:
+			return declinedError{errIgnored}
+		default:
+			return err
+		}
 	})
 }
 
@@ -47,9 +58,13 @@ func (u *Users) swapHash(ctx context.Context, user identity.User, fields ...fiel
 			return err
 		}
 		// With NOCOUNT on, SQL Server reports no rows for an update that happened.
-		return s.eachUser(func(q *query) string { return sameID(q, user.ID) }, func(r userRow) {
-			swapped = r.PasswordHash == fields[0].value
-		})
+		var stored identity.Secret
+		err = s.read(selection{[]string{"PasswordHash"}, func(q *query) string { return sameID(q, user.ID) }, maxCandidates},
+			func(r *row) { stored = identity.Secret(r.text("PasswordHash")) })
+		if swapped = stored == fields[0].value; err == nil && stored == user.PasswordHash {
+			return declinedError{errIgnored}
+		}
+		return err
 	})
 	if err == nil && !swapped {
 		return fmt.Errorf("the password was %w", identity.ErrConflict)

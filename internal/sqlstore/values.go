@@ -44,7 +44,9 @@ type instant struct {
 	unreadable bool
 }
 
-var instantLayouts = []string{"2006-01-02 15:04:05", "2006-01-02 15:04:05Z07:00", "2006-01-02 15:04", "2006-01-02"}
+var instantLayouts = []string{
+	"2006-01-02 15:04:05", "2006-01-02 15:04:05Z07:00", "2006-01-02 15:04:05 -0700 MST", "2006-01-02 15:04", "2006-01-02",
+}
 
 func (i *instant) Scan(value any) error {
 	*i = instant{}
@@ -56,7 +58,10 @@ func (i *instant) Scan(value any) error {
 		i.value = time.Unix(v, 0).UTC()
 		return nil
 	}
-	written := strings.Replace(text(value), "T", " ", 1)
+	written, _, _ := strings.Cut(text(value), " m=") // Go's own form ends in a monotonic reading
+	if day := len(time.DateOnly); len(written) > day && written[day] == 'T' {
+		written = written[:day] + " " + written[day+1:]
+	}
 	for _, layout := range instantLayouts {
 		if t, err := time.Parse(layout, written); err == nil {
 			i.value = t.UTC()

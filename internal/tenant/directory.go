@@ -127,6 +127,9 @@ func (d *Directory) read() *view {
 			for _, row := range rows {
 				key := identity.Fold(row.CompanyID)
 				v.byName[key] = append(v.byName[key], row)
+				if row.Oversized != "" && !old.lists(row) {
+					d.log.Error("a registry row is unusable: a value is too large to read", "tenant", row.CompanyID, "columns", row.Oversized)
+				}
 			}
 		}
 	}

@@ -91,6 +91,9 @@ var errNoConnection = fmt.Errorf("database %w: every connection that it may have
 // acquire returns a tenant's pool with one slot reserved until release.
 func (ps *pools) acquire(ctx context.Context, c claim) (*pool, error) {
 	target, err := ps.locate(c.tenant.Database)
+	if c.tenant.Oversized != "" {
+		err = fmt.Errorf("%s is %w", c.tenant.Oversized, identity.ErrOversized)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("database %w: its registry row is unusable: %w", identity.ErrUnavailable, err)
 	}

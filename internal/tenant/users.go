@@ -16,6 +16,9 @@ func (d *Directory) UserByName(ctx context.Context, company, name string) (user 
 	err = d.call(ctx, company, anyone, d.limits.Timeout, func(ctx context.Context, p *pool) error {
 		return d.observe(p, func() (err error) { user, err = p.users.ByName(ctx, name); return err })
 	})
+	if user.Oversized != "" {
+		d.log.Warn("a value is too large to read, and is left out", "tenant", company, "user", user.Username, "columns", user.Oversized)
+	}
 	return user, err
 }
 
