@@ -6,8 +6,11 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"os"
+	"os/signal"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -35,8 +38,25 @@ func serveCommand(p Process) *cobra.Command {
   ASPNETCORE_URLS='http://+:8081' gsmauth serve`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return serve(cmd.Context(), config.Load(p.Environ), p.Stderr, func(string) {})
+			cfg := config.Load(p.Environ)
+			defer surviveHangups(newLog(p.Stderr, cfg.Development))()
+			return serve(cmd.Context(), cfg, p.Stderr, func(string) {})
 		},
+	}
+}
+
+// surviveHangups keeps alive a server to which a renewal hook or a log rotator sends SIGHUP.
+func surviveHangups(log *slog.Logger) (stop func()) {
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	go func() {
+		for range hangups {
+			log.Info("SIGHUP needs no action: a renewed certificate is picked up by itself, and other settings are read at start")
+		}
+	}()
+	return func() {
+		signal.Stop(hangups)
+		close(hangups)
 	}
 }
 

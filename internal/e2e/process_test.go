@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"crypto/tls"
+	"crypto/x509"
 	"fmt"
 	"io"
 	"net/http"
@@ -10,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -36,6 +38,15 @@ func TestSignals(t *testing.T) {
 		wantVerify(t, second, http.StatusUnauthorized, ended)
 		wantVerify(t, second, http.StatusOK, kept)
 		wantStatus(t, second.Login("ACME", "ana", site.Password), http.StatusTooManyRequests)
+	})
+
+	t.Run("SIGHUP is survived", func(t *testing.T) {
+		s := site.New(t)
+		s.AddTenant("ACME").AddUser("ana")
+		server := s.Spawn(binary)
+		testkit.Must(t, server.Signal(syscall.SIGHUP))
+		testkit.Eventually(t, "it is logged", func() bool { return strings.Contains(server.Log(), "SIGHUP") })
+		server.Token("ACME", "ana")
 	})
 
 	t.Run("SIGTERM finishes what was accepted", func(t *testing.T) {
@@ -95,6 +106,26 @@ func TestHTTPS(t *testing.T) {
 		}
 		transport.CloseIdleConnections()
 	}
+}
+
+func TestRenewedCertificateIsPickedUp(t *testing.T) {
+	t.Parallel()
+	cert, key, oldRoots := testkit.Certificate(t)
+	newCert, newKey, newRoots := testkit.Certificate(t)
+	_, _, server := acme(t, "ASPNETCORE_URLS=https://127.0.0.1:0", "GSMAUTH_TLS_CERT_FILE="+cert, "GSMAUTH_TLS_KEY_FILE="+key)
+	trustedBy := func(roots *x509.CertPool) bool {
+		conn, err := tls.Dial("tcp", strings.TrimPrefix(server.URL, "https://"), &tls.Config{RootCAs: roots})
+		return err == nil && conn.Close() == nil
+	}
+	testkit.Must(t, os.Rename(newCert, cert))
+	testkit.Eventually(t, "the half-written pair is noticed", func() bool {
+		if !trustedBy(oldRoots) {
+			t.Fatal("the old certificate was dropped")
+		}
+		return strings.Contains(server.Log(), "files are unusable")
+	})
+	testkit.Must(t, os.Rename(newKey, key))
+	testkit.Eventually(t, "the new certificate is served", func() bool { return trustedBy(newRoots) })
 }
 
 func TestUnusableSettingsStopServe(t *testing.T) {

@@ -34,11 +34,11 @@ type Servers struct {
 // NewServers returns Servers that listen nowhere yet.
 func NewServers(log *slog.Logger) *Servers { return &Servers{log: log, failed: make(chan error, 1)} }
 
-// UseCertificate loads the PEM files that secure listeners will present.
+// UseCertificate loads the PEM files that secure listeners will present, and follows their renewal.
 func (s *Servers) UseCertificate(certFile, keyFile string) error {
-	certificate, err := tls.LoadX509KeyPair(certFile, keyFile)
-	s.secure = &tls.Config{Certificates: []tls.Certificate{certificate}, NextProtos: []string{"h2", "http/1.1"}}
-	return err
+	c := &certificate{certFile: certFile, keyFile: keyFile, log: s.log}
+	s.secure = &tls.Config{GetCertificate: c.get, NextProtos: []string{"h2", "http/1.1"}}
+	return c.load()
 }
 
 // Listen binds an address for Serve and returns its URL. The host "localhost" is both
