@@ -8,10 +8,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"gsmauth/internal/config"
 )
 
 // Process is what a command may use of its process.
@@ -25,22 +28,7 @@ type Process struct {
 
 // Run runs one command and returns its exit status. A server stops when ctx ends.
 func Run(ctx context.Context, p Process) int {
-	root := &cobra.Command{
-		Use:   "gsmauth",
-		Short: "A login service for software that keeps one database per customer",
-		Example: `  gsmauth demo
-  DB_MASTER_URL=postgres://auth@db/registry JWT_SECRET_FILE=secret gsmauth serve`,
-		SilenceErrors: true,
-		SilenceUsage:  true,
-	}
-	root.AddCommand(serveCommand(p), demoCommand(p), initCommand(p), tenantCommand(p), userCommand(p), doctorCommand(p), versionCommand(p))
-	root.SetArgs(append([]string{}, p.Args...)) // nil would mean os.Args
-	root.SetIn(p.Stdin)
-	root.SetOut(p.Stdout)
-	root.SetErr(p.Stderr)
-	root.SetFlagErrorFunc(flagError)
-	addExamples(root)
-	if err := root.ExecuteContext(ctx); err != nil {
+	if err := execute(ctx, p); err != nil {
 		text := err.Error()
 		if errors.Is(err, context.Canceled) {
 			text = strings.Replace(text, context.Canceled.Error(), "interrupted", 1)
@@ -51,6 +39,38 @@ func Run(ctx context.Context, p Process) int {
 		return 1
 	}
 	return 0
+}
+
+func execute(ctx context.Context, p Process) error {
+	// The commands are made with their settings, so this option is read ahead of the rest.
+	global := pflag.NewFlagSet("", pflag.ContinueOnError)
+	global.ParseErrorsAllowlist.UnknownFlags = true
+	global.SetOutput(io.Discard)
+	envFile := global.String("env-file", "", "take settings from this `file` too, which is in the syntax of systemd's EnvironmentFile")
+	if global.Parse(p.Args) == nil && global.Changed("env-file") {
+		environ, err := config.ReadEnvFile(*envFile)
+		if err != nil {
+			return fmt.Errorf("--env-file: %w", err)
+		}
+		p.Environ = slices.Concat(p.Environ, environ)
+	}
+	root := &cobra.Command{
+		Use:   "gsmauth",
+		Short: "A login service for software that keeps one database per customer",
+		Example: `  gsmauth demo
+  DB_MASTER_URL=postgres://auth@db/registry JWT_SECRET_FILE=secret gsmauth serve`,
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.AddCommand(serveCommand(p), demoCommand(p), initCommand(p), tenantCommand(p), userCommand(p), doctorCommand(p), versionCommand(p))
+	root.PersistentFlags().AddFlagSet(global)
+	root.SetArgs(append([]string{}, p.Args...)) // nil would mean os.Args
+	root.SetIn(p.Stdin)
+	root.SetOut(p.Stdout)
+	root.SetErr(p.Stderr)
+	root.SetFlagErrorFunc(flagError)
+	addExamples(root)
+	return root.ExecuteContext(ctx)
 }
 
 // addExamples gives examples to the commands that cobra supplies.

@@ -101,12 +101,7 @@ func (c *Config) readStores(e *environment) {
 		VerifyTenants: e.flag("GSMAUTH_SQLSERVER_VERIFY_TENANTS", false),
 		LegacyTLS:     e.flag("GSMAUTH_SQLSERVER_LEGACY_TLS", false),
 	}
-	var err error
-	if url := strings.TrimSpace(string(e.secret("DB_MASTER_URL"))); url == "" {
-		e.fail("DB_MASTER_URL", "is required: a SQL Server connection string, or a sqlserver://, postgres://, mysql:// or sqlite: URL")
-	} else if c.Registry, err = c.SQLServer.Parse(url); err != nil {
-		e.fail("DB_MASTER_URL", err.Error())
-	}
+	c.readRegistry(e)
 	c.Database = tenant.Limits{
 		Timeout:              e.duration("GSMAUTH_DB_TIMEOUT", 5*time.Second, 50*time.Millisecond, 15*time.Second),
 		StaleLimit:           e.duration("GSMAUTH_REGISTRY_STALE_LIMIT", time.Hour, 0, 7*24*time.Hour),
@@ -118,8 +113,32 @@ func (c *Config) readStores(e *environment) {
 	if c.StateIsDefault = url == ""; c.StateIsDefault {
 		url = "sqlite:" + state.DefaultPath
 	}
+	var err error
 	if c.State, err = state.ParseLocation(url); err != nil {
 		e.fail("GSMAUTH_STATE_URL", err.Error())
+	}
+}
+
+// registrySynonyms are where .NET finds the registry without DB_MASTER_URL: its own
+// setting, and Azure App Service's spellings of that.
+var registrySynonyms = []string{
+	"ConnectionStrings__TenantRegistryConnection", "SQLCONNSTR_TenantRegistryConnection",
+	"SQLAZURECONNSTR_TenantRegistryConnection", "CUSTOMCONNSTR_TenantRegistryConnection",
+}
+
+func (c *Config) readRegistry(e *environment) {
+	const name = "DB_MASTER_URL"
+	url, source := strings.TrimSpace(string(e.secret(name))), ""
+	for _, synonym := range registrySynonyms {
+		if url == "" {
+			url, source = e.text(synonym, ""), "is unset, and "+synonym+" is not usable: "
+		}
+	}
+	var err error
+	if url == "" {
+		e.fail(name, "is required: a SQL Server connection string, or a sqlserver://, postgres://, mysql:// or sqlite: URL")
+	} else if c.Registry, err = c.SQLServer.Parse(url); err != nil {
+		e.fail(name, source+err.Error())
 	}
 }
 
@@ -152,13 +171,15 @@ func (c *Config) readToken(e *environment) {
 func checkKey(e *environment, name string, key identity.Secret) {
 	switch {
 	case key == "":
-	case len(key) < 32 || strings.TrimSpace(string(key)) == "":
+	case len(key) < 32:
 		e.fail(name, "must be 32 bytes or more; make one with: openssl rand -base64 48")
 	case strings.Contains(strings.ToLower(string(key)), "change-in-production"):
 		e.warnings = append(e.warnings, Problem{
 			Setting: name, ServeOnly: e.serveOnly, Forgeable: true,
 			Text: "is the publicly known example, so ANYONE CAN FORGE A TOKEN: replace it here and in every service that checks tokens",
 		})
+	case strings.TrimSpace(string(key)) != string(key):
+		e.warn(name, "has a space or a line break at one end, which is part of the key: other services reject every token unless theirs has it too")
 	}
 }
 

@@ -79,6 +79,7 @@ func TestProblemsNameTheVariableAndNoSecret(t *testing.T) {
 		"ASPNETCORE_HTTP_PORTS=x", "GSMAUTH_STATE_URL=s3cret", "GSMAUTH_STATE_URL=redis://:s3cret@h/x", "GSMAUTH_STATE_URL=redis://:s3cret/@h",
 		"GSMAUTH_DB_TIMEOUT=5", "GSMAUTH_HASH_KERNEL=sse", "GSMAUTH_HASH_ITERATIONS=5000001", "GSMAUTH_HASH_UPGRADE=maybe",
 		"GSMAUTH_PASSWORD_MIN_LENGTH=7", "GSMAUTH_TRUSTED_PROXIES=gateway", "GSMAUTH_TRUSTED_PROXIES=none,::1", "GSMAUTH_THROTTLE_MAX_WAIT=1s",
+		"GSMAUTH_COOKIE_DOMAIN=com", "GSMAUTH_COOKIE_DOMAIN=*.example.com", "GSMAUTH_COOKIE_DOMAIN=10.0.0.1",
 		"GSMAUTH_METRICS_ADDRESS=9464", "GSMAUTH_LOGIN_PAGE=maybe", "gsmauth_login_page=true Gsmauth_Login_Page=false",
 	} {
 		name, _, _ := strings.Cut(settings, "=")
@@ -100,7 +101,10 @@ func TestAdministrationNeedsNoKey(t *testing.T) {
 }
 
 func TestWarnings(t *testing.T) {
-	for _, setting := range []string{"JWT_SECRET=" + key + "change-in-production", "GSMAUTH_STATE_ULR=redis://h", "GSMAUTH_HASH_ITERATIONS=10"} {
+	for _, setting := range []string{
+		"JWT_SECRET=" + key + "change-in-production", "GSMAUTH_STATE_ULR=redis://h", "GSMAUTH_HASH_ITERATIONS=10",
+		`JWT_SECRET="` + key + `"`, "JWT_SECRET_PREVIOUS='" + key + "'", "JWT_SECRET=" + key + "\r", `JwtSettings__Issuer="GSMAuth"`,
+	} {
 		name, _, _ := strings.Cut(setting, "=")
 		if c := load(setting); c.ServeErr() != nil || len(c.Warnings) != 1 || c.Warnings[0].Setting != name {
 			t.Errorf("%s: got %v and %v", name, c.ServeErr(), c.Warnings)
@@ -118,6 +122,48 @@ func TestSecretFiles(t *testing.T) {
 		testkit.Must(t, os.WriteFile(path, []byte(content), 0o600))
 		if c := load("JWT_SECRET=", "JWT_SECRET_FILE="+path); (c.ServeErr() == nil) != good || good && c.Token.Secret != key {
 			t.Errorf("%q: got %q, %v", content, string(c.Token.Secret), c.ServeErr())
+		}
+	}
+}
+
+func TestQuotesAreKeptAndNamed(t *testing.T) {
+	if c := load(`JWT_SECRET="` + key + `"`); c.Token.Secret != `"`+key+`"` {
+		t.Error("the key lost its quotes")
+	}
+	if err := load(`DB_MASTER_URL="postgres://h/d"`).ServeErr(); err == nil || !strings.Contains(err.Error(), "quotes around it") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestDotNetsOwnNamesServe(t *testing.T) {
+	for _, name := range []string{"ConnectionStrings__TenantRegistryConnection", "connectionstrings:tenantregistryconnection", "SQLCONNSTR_TenantRegistryConnection"} {
+		c := Load([]string{name + "=Server=db;Database=R;UID=u", "DB_MASTER_URL= ", "JWT_SECRET= ", "JwtSettings__SecretKey=" + key})
+		if c.ServeErr() != nil || c.Registry.Database != "R" || c.Token.Secret != key {
+			t.Errorf("%s: got %v", name, c.ServeErr())
+		}
+		if c := load(name + "=nonsense"); c.ServeErr() != nil {
+			t.Errorf("DB_MASTER_URL did not win over %s", name)
+		}
+		if err := load("DB_MASTER_URL=", name+"=nonsense").ServeErr(); err == nil || !strings.Contains(err.Error(), "TenantRegistryConnection") {
+			t.Errorf("%s: got %v", name, err)
+		}
+	}
+}
+
+func TestEnvFileIsReadAsSystemdDoes(t *testing.T) {
+	read := func(text string) ([]string, error) {
+		path := filepath.Join(t.TempDir(), "gsmauth.env")
+		testkit.Must(t, os.WriteFile(path, []byte(text), 0o600))
+		return ReadEnvFile(path)
+	}
+	got, err := read("# it's a comment\n; so is this\n\nA=\"Server=db\\\\i;Password='a;b \\\"$(x)`'\"\r\n B = 'h\\i # \"' \nC=P='a;b' \\\\ \nD=\nE='1\n2'\nF=1\\\n2\nG=\"h\\i\"")
+	want := []string{"A=Server=db\\i;Password='a;b \"$(x)`'", `B=h\i # "`, `C=P='a;b' \`, "D=", "E=1\n2", "F=12", `G=h\i`}
+	if err != nil || !slices.Equal(got, want) {
+		t.Errorf("got %q, %v", got, err)
+	}
+	for _, line := range []string{"A='Password='s3cret;b''", "A='s3cret", "export A=s3cret", "s3cret", "\ufeffA=s3cret"} {
+		if _, err := read("OK=1\n" + line + "\n"); err == nil || !strings.Contains(err.Error(), "line 2") || strings.Contains(err.Error(), "s3cret") {
+			t.Errorf("%s: got %v", line, err)
 		}
 	}
 }

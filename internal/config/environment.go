@@ -16,6 +16,7 @@ import (
 type environment struct {
 	byKey     map[string]map[string]string // key, then name as spelled
 	read      map[string]bool
+	quoted    map[string]bool // by documented name
 	serveOnly bool
 
 	problems, warnings []Problem
@@ -24,7 +25,7 @@ type environment struct {
 func keyOf(name string) string { return strings.ToUpper(strings.ReplaceAll(name, ":", "__")) }
 
 func newEnvironment(environ []string) *environment {
-	e := &environment{byKey: map[string]map[string]string{}, read: map[string]bool{}}
+	e := &environment{byKey: map[string]map[string]string{}, read: map[string]bool{}, quoted: map[string]bool{}}
 	for _, pair := range environ {
 		name, value, _ := strings.Cut(pair, "=")
 		if e.byKey[keyOf(name)] == nil {
@@ -37,6 +38,9 @@ func newEnvironment(environ []string) *environment {
 
 // fail keeps only a variable's first problem, from which later ones follow.
 func (e *environment) fail(name, text string) {
+	if e.quoted[name] {
+		text += "; " + quotesKept
+	}
 	if !slices.ContainsFunc(e.problems, func(p Problem) bool { return strings.TrimSuffix(p.Setting, "_FILE") == name }) {
 		e.problems = append(e.problems, Problem{Setting: name, Text: text, ServeOnly: e.serveOnly})
 	}
@@ -50,16 +54,27 @@ func (e *environment) warn(name, text string) {
 func (e *environment) lookup(name string) (value string, set bool) {
 	e.read[keyOf(name)] = true
 	spellings := e.byKey[keyOf(name)]
-	if value, set = spellings[name]; set {
-		return value, true
-	}
-	for _, other := range spellings {
-		if set && other != value {
-			e.fail(name, "is set twice, in different letter case, to different values")
+	if value, set = spellings[name]; !set {
+		for _, other := range spellings {
+			if set && other != value {
+				e.fail(name, "is set twice, in different letter case, to different values")
+			}
+			value, set = other, true
 		}
-		value, set = other, true
 	}
+	e.noteQuotes(name, value)
 	return value, set
+}
+
+const quotesKept = "the quotes around it are part of its value, as docker --env-file leaves them"
+
+// noteQuotes leaves them in place: whoever else reads the variable may have them too.
+func (e *environment) noteQuotes(name, value string) {
+	value = strings.TrimSpace(value)
+	if len(value) > 1 && strings.Contains(`"'`, value[:1]) && value[len(value)-1] == value[0] {
+		e.quoted[name] = true
+		e.warn(name, quotesKept+": remove them, unless every service that shares the setting has them too")
+	}
 }
 
 // text takes an empty variable for an unset one, as compose files produce them. The
@@ -76,9 +91,12 @@ func (e *environment) text(name, fallback string) string {
 }
 
 // secret reads name, untrimmed, or the file at name_FILE less its final line break and
-// any byte-order mark.
+// any byte-order mark. A blank variable counts as unset.
 func (e *environment) secret(name string) identity.Secret {
 	value, _ := e.lookup(name)
+	if strings.TrimSpace(value) == "" {
+		value = ""
+	}
 	fileName := name + "_FILE"
 	path := e.text(fileName, "")
 	if path == "" {
@@ -92,6 +110,7 @@ func (e *environment) secret(name string) identity.Secret {
 	if err != nil {
 		e.fail(fileName, err.Error())
 	}
+	e.noteQuotes(fileName, value)
 	return identity.Secret(value)
 }
 

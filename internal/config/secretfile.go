@@ -34,7 +34,7 @@ func readSecretFile(path string) (string, error) {
 	switch {
 	case err != nil:
 		return "", fmt.Errorf("the file cannot be read: %w", err)
-	case text == "" && rest == "":
+	case strings.TrimSpace(text) == "" && rest == "":
 		return "", errors.New("the file is empty")
 	case len(raw) > maxSecretFile || rest != "" || strings.ContainsRune(text, 0):
 		return "", errors.New("the file must hold one line of text: the value alone")
