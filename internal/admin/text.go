@@ -31,7 +31,7 @@ func cleanText(what, text string, width int) (string, error) {
 
 // cleanName is cleanText for what someone must type to sign in.
 func cleanName(what, name string, width int) (string, error) {
-	name, err := cleanText(what, name, width)
+	name, err := cleanText(what, identity.Trim(name), width)
 	if err == nil && name == "" {
 		return "", fmt.Errorf("%s is empty", what)
 	}

@@ -20,6 +20,8 @@ import (
 type Users struct {
 	// CompanyID is in the registry's spelling.
 	CompanyID string
+	// Twinned says that the registry has another id that folds the same.
+	Twinned bool
 
 	cfg   config.Config
 	store *sqlstore.Users
@@ -31,11 +33,15 @@ func (r *Registry) Users(ctx context.Context, id string) (*Users, error) {
 	if err != nil {
 		return nil, err
 	}
+	alike, err := r.named(ctx, id)
+	if err != nil {
+		return nil, err
+	}
 	store, err := r.connect(t.Database)
 	if err != nil {
 		return nil, fmt.Errorf("tenant %q: %w", t.CompanyID, err)
 	}
-	return &Users{strings.TrimSpace(t.CompanyID), r.cfg, store}, nil
+	return &Users{strings.TrimSpace(t.CompanyID), len(alike) > 1, r.cfg, store}, nil
 }
 
 // Close closes the connections.

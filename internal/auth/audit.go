@@ -32,7 +32,8 @@ func newEvent(name string, caller Caller) *event {
 
 // audit records how an event ended and returns the error that its caller may see.
 func (s *Service) audit(e *event, err error) error {
-	outcome, reason := e.write(s.opts.Log, err)
+	outcome, reason := classify(err)
+	e.write(s.opts.Log, outcome, reason, err)
 	if s.opts.Observe != nil {
 		s.opts.Observe(e.name, outcome, reason, time.Since(e.start))
 	}
@@ -43,8 +44,7 @@ func (s *Service) warn(e *event, message string, err error) {
 	s.opts.Log.Warn(message, "tenant", e.tenant, "user", e.user.Username, "trace_id", e.caller.TraceID, "error", err)
 }
 
-func (e *event) write(log *slog.Logger, err error) (outcome, reason string) {
-	outcome, reason = classify(err)
+func (e *event) write(log *slog.Logger, outcome, reason string, err error) {
 	attrs := []slog.Attr{slog.String("event", e.name), slog.String("outcome", outcome)}
 	add := func(key, value string) {
 		if value != "" {
@@ -79,7 +79,6 @@ func (e *event) write(log *slog.Logger, err error) (outcome, reason string) {
 		level = slog.LevelError
 	}
 	log.LogAttrs(context.Background(), level, "audit", attrs...)
-	return outcome, reason
 }
 
 func classify(err error) (outcome, reason string) {

@@ -17,11 +17,13 @@ import (
 	"gsmauth/internal/token"
 )
 
-// Directory finds tenants and their users. Every method fails with
+// Directory finds tenants and their users. Every error is
 // identity.ErrNoTenant for a company that is unknown or inactive.
 type Directory interface {
 	// Find returns the registry's spelling of company.
 	Find(ctx context.Context, company string) (string, error)
+	// Twinned says whether the registry has several ids that fold as company does.
+	Twinned(company string) bool
 	UserByName(ctx context.Context, company, name string) (identity.User, error)
 	UserByID(ctx context.Context, company, id string) (identity.User, error)
 	RecordLogin(ctx context.Context, company, id string, at time.Time) error
@@ -92,6 +94,8 @@ type Caller struct {
 type Principal struct {
 	CompanyID string // as the registry spells it
 	User      identity.User
+
+	twinned bool // when the user was read
 }
 
 // Session is the result of proving a password.
@@ -124,6 +128,14 @@ func (a account) principal() Principal {
 	return Principal(a)
 }
 
+func (a account) company() company { return company{a.CompanyID, a.twinned} }
+
+// find returns an account that has its company, and no user yet.
+func (s *Service) find(ctx context.Context, name string) (account, error) {
+	id, err := s.opts.Directory.Find(ctx, name)
+	return account{CompanyID: id, twinned: s.opts.Directory.Twinned(id)}, err
+}
+
 func (a account) claims(issued time.Time, lifetime time.Duration) identity.Claims {
 	stamp := a.User.PasswordStamp()
 	return identity.Claims{
@@ -134,7 +146,7 @@ func (a account) claims(issued time.Time, lifetime time.Duration) identity.Claim
 
 func (s *Service) issue(a account, caller Caller, at time.Time) (Session, error) {
 	claims, device := a.claims(at, s.opts.Signer.Lifetime()), a.claims(at, deviceLifetime)
-	if id := s.deviceID(a, caller); id != "" {
+	if id := a.deviceID(s.device(caller)); id != "" {
 		device.TokenID = id
 	}
 	signed, err := s.opts.Signer.Sign(claims)
@@ -144,11 +156,22 @@ func (s *Service) issue(a account, caller Caller, at time.Time) (Session, error)
 	}, err
 }
 
-// deviceID names the caller's browser if it has signed in to a with its present password.
-func (s *Service) deviceID(a account, caller Caller) string {
-	c, err := s.opts.Signer.Unseal(devicePurpose, caller.Device)
-	if err != nil || c.CompanyID != a.CompanyID || c.UserID != a.User.ID || passwordChanged(c, a.User) {
+// device returns the claims in the caller's device cookie, which are empty if it is not good.
+func (s *Service) device(caller Caller) identity.Claims {
+	c, _ := s.opts.Signer.Unseal(devicePurpose, caller.Device)
+	return c
+}
+
+// deviceID names a browser if it has signed in to a with its present password.
+func (a account) deviceID(device identity.Claims) string {
+	if device.CompanyID != a.CompanyID || device.UserID != a.User.ID || passwordChanged(device, a.User) {
 		return ""
 	}
-	return c.TokenID
+	return device.TokenID
+}
+
+// seenThrough is ctx for work that goes on if the client leaves. It keeps ctx's deadline.
+func seenThrough(ctx context.Context) (context.Context, context.CancelFunc) {
+	deadline, _ := ctx.Deadline() // every attempt has one
+	return context.WithDeadline(context.WithoutCancel(ctx), deadline)
 }

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +14,8 @@ import (
 // TicketLifetime is how long a user has between logging in and the forced change.
 const TicketLifetime = 10 * time.Minute
 
+var errUnchanged = &password.PolicyError{Reason: password.Unchanged}
+
 // ChangePassword sets the password of a token's holder, ends all of their tokens and
 // starts a new session. A wrong old password is identity.ErrCredentials, and counts as
 // a guess. It also fails with ErrToken, ErrConflict, ErrUnavailable, a *ThrottledError
@@ -20,24 +23,41 @@ const TicketLifetime = 10 * time.Minute
 func (s *Service) ChangePassword(ctx context.Context, caller Caller, token, old, next identity.Secret) (Session, error) {
 	claims, err := s.opts.Signer.Parse(token)
 	if err != nil {
-		return Session{}, err
+		return Session{}, s.RefuseChange(caller, Held{}, err)
 	}
-	return s.change(ctx, caller, claims, next, func(ctx context.Context, e *event, a account) (unchanged bool, err error) {
-		_, err = s.judge(ctx, e, s.allowances(a, caller), old, a.User.PasswordHash)
-		return next == old, err
-	})
+	return s.change(ctx, caller, claims, &old, next)
 }
 
 // VerifyForChange is Verify for a request to change the password, whose refusal is audited.
 func (s *Service) VerifyForChange(ctx context.Context, caller Caller, token identity.Secret) (Principal, error) {
-	e := newEvent("password_change", caller)
 	p, err := s.Verify(ctx, token)
-	if err == nil {
-		return p, nil
+	if err != nil {
+		err = s.RefuseChange(caller, Held{Token: token}, err)
 	}
-	claims, _ := s.opts.Signer.Parse(token) // empty unless it is signed and unexpired
-	e.tenant, e.user.ID = claims.CompanyID, claims.UserID
-	return Principal{}, s.audit(e, err)
+	return p, err
+}
+
+// Held is what a browser shows with a change of password. Either may be empty or dead.
+type Held struct{ Ticket, Token identity.Secret }
+
+// signed returns the claims of those that are genuine and unexpired, the ticket's first.
+func (s *Service) signed(h Held) (claims []identity.Claims) {
+	if c, err := s.opts.Signer.Unseal(ticketPurpose, h.Ticket); err == nil {
+		claims = append(claims, c)
+	}
+	if c, err := s.opts.Signer.Parse(h.Token); err == nil {
+		claims = append(claims, c)
+	}
+	return claims
+}
+
+// RefuseChange audits a change that cause stopped before it began, and returns the error for the client.
+func (s *Service) RefuseChange(caller Caller, h Held, cause error) error {
+	e := newEvent("password_change", caller)
+	if claims := s.signed(h); len(claims) > 0 {
+		e.tenant, e.user.ID = claims[0].CompanyID, claims[0].UserID
+	}
+	return s.audit(e, cause)
 }
 
 // TicketHolder returns whom a ticket from LoginOrTicket stands for, or fails as Verify does.
@@ -55,19 +75,9 @@ func (s *Service) TicketHolder(ctx context.Context, ticket identity.Secret) (Pri
 func (s *Service) RedeemTicket(ctx context.Context, caller Caller, ticket, next identity.Secret) (Session, error) {
 	claims, err := s.opts.Signer.Unseal(ticketPurpose, ticket)
 	if err != nil {
-		return Session{}, err
+		return Session{}, s.RefuseChange(caller, Held{}, err)
 	}
-	return s.change(ctx, caller, claims, next, func(ctx context.Context, _ *event, a account) (unchanged bool, err error) {
-		// This comparison is not throttled, so a wrong guess at the old password must not
-		// get an answer unless it goes on to use the ticket up.
-		if err := s.opts.Policy.Check(next, a.CompanyID, a.User); err != nil {
-			return false, err
-		}
-		if _, err = s.opts.Hasher.Verify(ctx, a.CompanyID, next, a.User.PasswordHash); isWrongPassword(err) {
-			return false, nil
-		}
-		return err == nil, err
-	})
+	return s.change(ctx, caller, claims, nil, next)
 }
 
 // DropTicket is Logout for a ticket. It fails only with ErrUnavailable: one that is not
@@ -85,16 +95,18 @@ func (s *Service) DropTicket(ctx context.Context, caller Caller, ticket identity
 
 // currentHolder is Verify without its cache.
 func (s *Service) currentHolder(ctx context.Context, c identity.Claims) (account, error) {
-	if err := s.inForce(ctx, c, revocationKeys(c)); err != nil {
+	a, err := s.holder(ctx, c)
+	if err == nil {
+		err = s.inForce(ctx, c, revocationKeys(c, a.CompanyID))
+	}
+	if err != nil {
 		return account{}, err
 	}
-	return s.holder(ctx, c)
+	return a, nil
 }
 
-// change sets the password of claims' holder once compare has had its say on the old one.
-func (s *Service) change(ctx context.Context, caller Caller, claims identity.Claims, next identity.Secret,
-	compare func(context.Context, *event, account) (unchanged bool, err error),
-) (_ Session, err error) {
+// change sets the password of claims' holder. old is nil if the claims are a ticket's.
+func (s *Service) change(ctx context.Context, caller Caller, claims identity.Claims, old *identity.Secret, next identity.Secret) (_ Session, err error) {
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
 	e := newEvent("password_change", caller)
@@ -106,31 +118,66 @@ func (s *Service) change(ctx context.Context, caller Caller, claims identity.Cla
 		return Session{}, err
 	}
 	e.tenant, e.user = a.CompanyID, a.User
-	unchanged, err := compare(ctx, e, a)
-	switch {
-	case err != nil:
-		return Session{}, err
-	case unchanged:
-		return Session{}, &password.PolicyError{Reason: password.Unchanged}
+	device := s.device(caller)
+	if old != nil {
+		if _, err := s.prove(ctx, e, a, device, *old); err != nil {
+			return Session{}, err
+		}
+		if next == *old {
+			return Session{}, errUnchanged
+		}
 	}
+	// The policy comes before a ticket's comparison, so that a wrong guess at the old
+	// password gets no answer unless it goes on to use the ticket up.
 	if err := s.opts.Policy.Check(next, a.CompanyID, a.User); err != nil {
 		return Session{}, err
 	}
-	hash, err := s.opts.Hasher.Hash(ctx, a.CompanyID, next)
+	hash, err := s.newHash(ctx, e, a, device, next, old == nil)
 	if err != nil {
 		return Session{}, err
 	}
-	// From here the change is seen through even if the client leaves.
-	if a.User, err = s.store(context.WithoutCancel(ctx), e, a, hash); err != nil {
+	// From here the change is seen through even if the client leaves. Tokens end as of a
+	// time before the write, which spares any that the new password earns right after it.
+	ctx = context.WithoutCancel(ctx)
+	at := time.Now().Truncate(time.Microsecond)
+	if a.User, err = s.store(ctx, e, a, hash, at); err != nil {
 		return Session{}, err
 	}
-	return s.issue(a, caller, s.endTokens(context.WithoutCancel(ctx), e, a))
+	if err := revokeUpTo(ctx, s.opts.State, a.company().userKey(a.User.ID), at, s.opts.Signer.Lifetime()); err != nil {
+		s.warn(e, "earlier tokens were not ended at once; PasswordUpdateDate ends them within 5 s", err)
+	}
+	return s.issueAfterChange(a, caller)
+}
+
+// issueAfterChange dates a session past the millisecond in which earlier tokens were ended.
+func (s *Service) issueAfterChange(a account, caller Caller) (Session, error) {
+	return s.issue(a, caller, time.Now().Add(time.Millisecond))
+}
+
+// newHash hashes next, once it is known to differ from a's password if compare is set.
+// Hashing that comes to nothing is counted as if the account's changes came from one more
+// known browser, so it is limited even without an address, and bars no login to the account.
+// Only someone who has proved the password gets here, so a stolen token cannot bar a change.
+func (s *Service) newHash(ctx context.Context, e *event, a account, device identity.Claims, next identity.Secret, compare bool) (hash identity.Secret, err error) {
+	allowances := []allowance{{ofDevice, a.company().accountKey(a.User), "change"}}
+	if a.deviceID(device) == "" {
+		allowances = append(allowances, s.addressAllowance(e.caller)...)
+	}
+	err = s.counted(ctx, e, allowances, func() (err error) {
+		if compare {
+			if _, err = s.opts.Hasher.Verify(ctx, a.CompanyID, next, a.User.PasswordHash); !isWrongPassword(err) {
+				return cmp.Or[error](err, errUnchanged)
+			}
+		}
+		hash, err = s.opts.Hasher.Hash(ctx, a.CompanyID, next)
+		return err
+	})
+	return hash, err
 }
 
 // store writes hash and returns the user as the database now has them: its column may
 // have rounded the date that the new token's stamp must equal.
-func (s *Service) store(ctx context.Context, e *event, a account, hash identity.Secret) (identity.User, error) {
-	at := time.Now().Truncate(time.Microsecond)
+func (s *Service) store(ctx context.Context, e *event, a account, hash identity.Secret, at time.Time) (identity.User, error) {
 	if err := s.opts.Directory.ChangePassword(ctx, a.CompanyID, a.User, hash, at); err != nil {
 		return identity.User{}, err
 	}
@@ -144,13 +191,4 @@ func (s *Service) store(ctx context.Context, e *event, a account, hash identity.
 		stored.PasswordUpdated, stored.MustChangePassword = at, false
 	}
 	return stored, nil
-}
-
-// endTokens revokes a's tokens and returns the earliest time at which a new one is good.
-func (s *Service) endTokens(ctx context.Context, e *event, a account) time.Time {
-	cutoff := time.Now()
-	if err := revokeUpTo(ctx, s.opts.State, userKey(a.CompanyID, a.User.ID), cutoff, s.opts.Signer.Lifetime()); err != nil {
-		s.warn(e, "earlier tokens were not ended at once; PasswordUpdateDate ends them within 5 s", err)
-	}
-	return cutoff.Add(time.Millisecond)
 }

@@ -46,7 +46,7 @@ func (s *Service) login(ctx context.Context, caller Caller, c Credentials) (a ac
 	e := newEvent("login", caller)
 	defer func() { err = s.audit(e, err) }()
 
-	if a.CompanyID, err = s.opts.Directory.Find(ctx, c.Company); errors.Is(err, identity.ErrNoTenant) {
+	if a, err = s.find(ctx, c.Company); errors.Is(err, identity.ErrNoTenant) {
 		return a, s.refuseCompany(ctx, caller, e)
 	} else if err != nil {
 		return a, err
@@ -55,22 +55,31 @@ func (s *Service) login(ctx context.Context, caller Caller, c Credentials) (a ac
 	if err := s.opts.Hasher.Admit(a.CompanyID); err != nil {
 		return a, err
 	}
-	a.User, err = s.opts.Directory.UserByName(ctx, a.CompanyID, c.Username)
+	// What either path needs is worked out for both, so that no refusal's time tells them apart.
+	device, digest := s.device(caller), s.nameDigest(a.CompanyID, c.Username)
+	if err = identity.ErrNoUser; identity.Typeable(c.Username) {
+		a.User, err = s.opts.Directory.UserByName(ctx, a.CompanyID, c.Username)
+	}
 	if errors.Is(err, identity.ErrNoUser) {
-		return a, s.refuseName(ctx, caller, e, c, err)
+		return a, s.refuseName(ctx, e, digest, c.Password, err)
 	} else if err != nil {
 		return a, err
 	}
+	return a, s.signIn(ctx, e, a, device, c.Password)
+}
+
+// signIn is a login, from the point at which its account is known.
+func (s *Service) signIn(ctx context.Context, e *event, a account, device identity.Claims, guess identity.Secret) error {
 	e.user = a.User
-	weak, err := s.judge(ctx, e, s.allowances(a, caller), c.Password, a.User.PasswordHash)
+	weak, err := s.prove(ctx, e, a, device, guess)
 	if err != nil {
-		return a, err
+		return err
 	}
 	if !a.User.Active {
-		return a, identity.ErrInactive
+		return identity.ErrInactive
 	}
-	s.recordLogin(ctx, e, a, c.Password, weak)
-	return a, nil
+	s.recordLogin(ctx, e, a, guess, weak)
+	return nil
 }
 
 // refuseCompany does no hashing: tenant resolve tells anyone which companies exist.
@@ -83,41 +92,62 @@ func (s *Service) refuseCompany(ctx context.Context, caller Caller, e *event) er
 	return identity.ErrNoTenant
 }
 
+// nameDigest is the same for all spellings of a name, and for all that nobody could have.
+func (s *Service) nameDigest(company, name string) []byte {
+	if !identity.Typeable(name) {
+		name = ""
+	}
+	return s.opts.Signer.Tag(namePurpose, []byte(company+"\x00"+identity.Fold(name)))
+}
+
 // refuseName does all the work of a wrong password, so that nothing tells the two apart.
-func (s *Service) refuseName(ctx context.Context, caller Caller, e *event, c Credentials, cause error) error {
-	digest := s.opts.Signer.Tag(namePurpose, []byte(e.tenant+"\x00"+identity.Fold(c.Username)))
+func (s *Service) refuseName(ctx context.Context, e *event, digest []byte, guess identity.Secret, cause error) error {
 	e.nameDigest = digest
-	_, err := s.judge(ctx, e, append(unknownNameAllowance(digest), s.addressAllowance(caller)...), c.Password, "")
+	_, err := s.judge(ctx, e, append(unknownNameAllowance(digest), s.addressAllowance(e.caller)...), guess, "")
 	if err == nil || isWrongPassword(err) {
 		return cause
 	}
 	return err
 }
 
-func (s *Service) allowances(a account, caller Caller) []allowance {
-	key := accountKey(a.CompanyID, a.User)
-	if device := s.deviceID(a, caller); device != "" {
-		return []allowance{{ofDevice, key, device}}
+// prove judges a guess at a's password, under the allowances of the browser that made it.
+func (s *Service) prove(ctx context.Context, e *event, a account, device identity.Claims, guess identity.Secret) (weak bool, err error) {
+	key, id := a.company().accountKey(a.User), a.deviceID(device)
+	if id == "" {
+		return s.judge(ctx, e, append([]allowance{{key: key}}, s.addressAllowance(e.caller)...), guess, a.User.PasswordHash)
 	}
-	return append([]allowance{{key: key}}, s.addressAllowance(caller)...)
+	// A double click abandons the first request, which must not cost the owner a last guess.
+	ctx, cancel := seenThrough(ctx)
+	defer cancel()
+	return s.judge(ctx, e, []allowance{{ofDevice, key, id}}, guess, a.User.PasswordHash)
 }
 
-// judge checks a password if the allowances have room, and counts the result. The
-// room is claimed before hashing, so that parallel guesses cannot outrun the count.
 func (s *Service) judge(ctx context.Context, e *event, allowances []allowance, guess, stored identity.Secret) (weak bool, err error) {
+	err = s.counted(ctx, e, allowances, func() (err error) {
+		weak, err = s.opts.Hasher.Verify(ctx, e.tenant, guess, stored)
+		return err
+	})
+	return weak, err
+}
+
+// counted runs hashing if the allowances have room, and counts how it ended. The room is
+// claimed first, so that parallel attempts cannot outrun the count.
+func (s *Service) counted(ctx context.Context, e *event, allowances []allowance, hashing func() error) error {
 	pass, err := s.throttle.enter(ctx, allowances)
 	if err != nil {
-		return false, err
+		return err
 	}
 	result := unjudged
 	defer func() { e.blockedFor = pass.settle(ctx, result) }()
-	switch weak, err = s.opts.Hasher.Verify(ctx, e.tenant, guess, stored); {
+	switch err = hashing(); {
 	case err == nil:
 		result = succeeded
-	case isWrongPassword(err):
+	case isWrongPassword(err), errors.Is(err, errUnchanged):
 		result = failed
+	case errors.Is(err, context.Canceled):
+		result = abandoned
 	}
-	return weak, err
+	return err
 }
 
 func isWrongPassword(err error) bool {
@@ -134,6 +164,9 @@ func (s *Service) recordLogin(ctx context.Context, e *event, a account, plain id
 	if !weak || !s.opts.UpgradeHashes {
 		return
 	}
+	// Otherwise a client could have the upgrade begun at every login, by leaving.
+	ctx, cancel := seenThrough(ctx)
+	defer cancel()
 	hash, err := s.opts.Hasher.Upgrade(ctx, a.CompanyID, plain, a.User.PasswordHash)
 	if err == nil {
 		err = s.opts.Directory.Rehash(ctx, a.CompanyID, a.User, hash)

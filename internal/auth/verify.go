@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/maypok86/otter/v2"
@@ -57,9 +58,14 @@ func (s *Service) Verify(ctx context.Context, token identity.Secret) (Principal,
 	return b.principal, nil
 }
 
-// IsCompany says whether name, as someone typed it, means p's company.
+// IsCompany says whether name, as someone typed it, means p's company. Among ids that
+// fold the same, only the registry's own spelling does.
 func (s *Service) IsCompany(name string, p Principal) bool {
-	return identity.Fold(name) == identity.Fold(p.CompanyID)
+	if strings.TrimSpace(name) == p.CompanyID {
+		return true
+	}
+	return identity.Typeable(name) && identity.Fold(name) == identity.Fold(p.CompanyID) &&
+		!p.twinned && !s.opts.Directory.Twinned(p.CompanyID)
 }
 
 // The reasons for Forbid.
@@ -91,12 +97,19 @@ func (s *Service) readBearer(ctx context.Context, token identity.Secret) (*beare
 	if err != nil && !errors.Is(err, identity.ErrToken) {
 		return nil, err
 	}
-	return &bearer{principal: a.principal(), refusal: err, claims: claims, keys: revocationKeys(claims)}, nil
+	return &bearer{principal: a.principal(), refusal: err, claims: claims, keys: revocationKeys(claims, a.CompanyID)}, nil
 }
 
 // holder reads the account that claims name, and checks that they still describe it.
-func (s *Service) holder(ctx context.Context, c identity.Claims) (a account, err error) {
-	if a.CompanyID, err = s.opts.Directory.Find(ctx, c.CompanyID); err == nil {
+// With errPasswordChanged, which is its last objection, it returns the account too.
+func (s *Service) holder(ctx context.Context, c identity.Claims) (account, error) {
+	a, err := s.find(ctx, c.CompanyID)
+	switch {
+	case err != nil:
+	case c.TokenID != "" && a.CompanyID != c.CompanyID:
+		// gsmauth writes the registry's spelling, so this is a twin of a company that has gone.
+		err = identity.ErrNoTenant
+	default:
 		a.User, err = s.opts.Directory.UserByID(ctx, a.CompanyID, c.UserID)
 	}
 	var cause error
@@ -110,7 +123,7 @@ func (s *Service) holder(ctx context.Context, c identity.Claims) (a account, err
 	case a.User.Profile != c.Profile:
 		cause = errors.New("the user has another profile now")
 	case passwordChanged(c, a.User):
-		cause = errors.New("the password has changed")
+		return a, errPasswordChanged
 	default:
 		return a, nil
 	}
@@ -128,6 +141,8 @@ func passwordChanged(c identity.Claims, user identity.User) bool {
 var (
 	errExpired = fmt.Errorf("%w: it has expired", identity.ErrToken)
 	errRevoked = fmt.Errorf("%w: it was revoked", identity.ErrToken)
+
+	errPasswordChanged = fmt.Errorf("%w: the password has changed", identity.ErrToken)
 )
 
 // inForce checks that claims have neither expired nor been revoked.

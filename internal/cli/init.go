@@ -9,15 +9,17 @@ import (
 	"gsmauth/internal/config"
 )
 
-// onRegistry makes a command's RunE from work that needs the registry.
+// onRegistry makes a command's RunE from work that needs the registry, and audits it.
 func onRegistry(p Process, work func(context.Context, *admin.Registry, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
-		registry, err := admin.Open(config.Load(p.Environ))
-		if err != nil {
-			return err
-		}
-		defer registry.Close()
-		return work(cmd.Context(), registry, args)
+		return audited(p, cmd, args, func(ctx context.Context) error {
+			registry, err := admin.Open(config.Load(p.Environ))
+			if err != nil {
+				return err
+			}
+			defer registry.Close()
+			return work(ctx, registry, args)
+		})
 	}
 }
 
@@ -32,7 +34,7 @@ A table that exists is never altered.`,
 		Args: arguments(),
 		RunE: onRegistry(p, func(ctx context.Context, registry *admin.Registry, _ []string) error {
 			made, err := registry.Init(ctx)
-			sayCreated(p, made, "Tenants")
+			sayCreated(ctx, p, made, "Tenants")
 			if err == nil && !made.Table {
 				say(p.Stderr, "The Tenants table exists, and was left as it is.")
 			}
@@ -41,11 +43,18 @@ A table that exists is never altered.`,
 	}
 }
 
-func sayCreated(p Process, made admin.Created, table string) {
+func sayCreated(ctx context.Context, p Process, made admin.Created, table string) {
+	var created []string
 	if made.Database {
+		created = append(created, "database")
 		say(p.Stderr, "Created the database.")
 	}
 	if made.Table {
+		created = append(created, "table")
 		say(p.Stderr, "Created the %s table.", table)
 	}
+	if made.Row {
+		created = append(created, "row")
+	}
+	noteList(ctx, "created", created)
 }

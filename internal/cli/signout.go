@@ -13,15 +13,15 @@ import (
 	"gsmauth/internal/sqlstore"
 )
 
-// operate acts on the state that a server has made, with the audit line on standard error.
-func operate(p Process, done string, work func(auth.Operator) error) error {
+// operate acts on a tenant's part of the state that a server has made.
+func operate(p Process, users *admin.Users, done string, work func(auth.Operator) error) error {
 	cfg := config.Load(p.Environ)
 	store, err := cfg.State.Open()
 	if err != nil {
 		return fmt.Errorf("GSMAUTH_STATE_URL: %w", err)
 	}
 	defer store.Close()
-	if err := work(auth.Operator{State: store, Lifetime: cfg.Token.Lifetime, Log: newLog(p.Stderr, cfg.Development)}); err != nil {
+	if err := work(auth.Operator{State: store, Lifetime: cfg.Token.Lifetime, CompanyID: users.CompanyID, Twinned: users.Twinned}); err != nil {
 		return err
 	}
 	say(p.Stderr, "%s", done)
@@ -36,7 +36,7 @@ func userUnlock(p Process) *cobra.Command {
 		Example: "  gsmauth user unlock --tenant ACME jsmith",
 	}
 	return onUser(p, cmd, func(ctx context.Context, users *admin.Users, user sqlstore.Record) error {
-		return operate(p, "Unlocked "+user.Username+".", func(o auth.Operator) error { return o.Unlock(ctx, users.CompanyID, user.User) })
+		return operate(p, users, "Unlocked "+user.Username+".", func(o auth.Operator) error { return o.Unlock(ctx, user.User) })
 	})
 }
 
@@ -56,12 +56,13 @@ A gateway that checks tokens by their signature alone accepts them until they ex
 			return errors.New("give either a USERNAME or --all")
 		}
 		if *all {
-			return operate(p, "Signed out every user of "+users.CompanyID+".", func(o auth.Operator) error { return o.SignOutTenant(ctx, users.CompanyID) })
+			return operate(p, users, "Signed out every user of "+users.CompanyID+".", func(o auth.Operator) error { return o.SignOutTenant(ctx) })
 		}
 		user, err := users.Find(ctx, args[0])
 		if err != nil {
 			return err
 		}
-		return operate(p, "Signed out "+user.Username+".", func(o auth.Operator) error { return o.SignOutUser(ctx, users.CompanyID, user.User) })
+		noteUser(ctx, user.User)
+		return operate(p, users, "Signed out "+user.Username+".", func(o auth.Operator) error { return o.SignOutUser(ctx, user.User) })
 	})
 }

@@ -34,6 +34,7 @@ func onTenant(p Process, cmd *cobra.Command, work func(context.Context, *admin.R
 		if err != nil {
 			return err
 		}
+		noteTenant(ctx, t.CompanyID)
 		return work(ctx, registry, t, args[1:])
 	})
 	return cmd
@@ -164,7 +165,10 @@ hidden prompt, or from standard input. Repeating the command changes nothing.`,
 			}
 		}
 		made, err := registry.AddTenant(ctx, t, flags.create)
-		sayCreated(p, made, "Users")
+		sayCreated(ctx, p, made, "Users")
+		if err == nil {
+			noteTenant(ctx, identity.Trim(args[0]))
+		}
 		if made.Row {
 			say(p.Stderr, "Added tenant %s.", args[0])
 		} else if err == nil {
@@ -197,7 +201,7 @@ func tenantUpdate(p Process) *cobra.Command {
 			return err
 		}
 		made, err := registry.Move(ctx, t, to, flags.create)
-		if sayCreated(p, made, "Users"); err == nil {
+		if sayCreated(ctx, p, made, "Users"); err == nil {
 			say(p.Stderr, "Updated tenant %s.", t.CompanyID)
 		}
 		return err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -39,6 +40,7 @@ func onUsers(p Process, cmd *cobra.Command, work func(context.Context, *admin.Us
 			return err
 		}
 		defer users.Close()
+		noteTenant(ctx, users.CompanyID)
 		return work(ctx, users, args)
 	})
 	return cmd
@@ -52,6 +54,7 @@ func onUser(p Process, cmd *cobra.Command, work func(context.Context, *admin.Use
 		if err != nil {
 			return err
 		}
+		noteUser(ctx, user.User)
 		return work(ctx, users, user)
 	})
 }
@@ -109,7 +112,7 @@ func addDetailFlags(cmd *cobra.Command) {
 	cmd.Flags().Bool("must-change", false, "make the user change the password at the next sign-in")
 }
 
-func readDetails(cmd *cobra.Command) (admin.Edit, error) {
+func readDetails(ctx context.Context, cmd *cobra.Command) (admin.Edit, error) {
 	text := func(name string) *string { return given(cmd, name, cmd.Flags().GetString) }
 	e := admin.Edit{
 		Username: text("username"), FirstName: text("first-name"), LastName: text("last-name"), FullName: text("full-name"),
@@ -122,6 +125,7 @@ func readDetails(cmd *cobra.Command) (admin.Edit, error) {
 			return e, errors.New("--profile must be a whole number")
 		}
 		e.Profile = new(int32(n))
+		note(ctx, slog.Int64("profile", n))
 	}
 	return e, nil
 }
@@ -178,7 +182,7 @@ func userAdd(p Process) *cobra.Command {
 	_ = cmd.MarkFlagRequired("first-name")
 	_ = cmd.MarkFlagRequired("profile")
 	return onUsers(p, cmd, func(ctx context.Context, users *admin.Users, args []string) error {
-		e, err := readDetails(cmd)
+		e, err := readDetails(ctx, cmd)
 		if err != nil {
 			return err
 		}
@@ -188,6 +192,7 @@ func userAdd(p Process) *cobra.Command {
 		if err != nil {
 			return err
 		}
+		noteUser(ctx, user)
 		say(p.Stderr, "Added user %s to %s.", user.Username, users.CompanyID)
 		return source.show(p)
 	})
@@ -205,16 +210,18 @@ func userUpdate(p Process) *cobra.Command {
 	cmd.Flags().String("username", "", "a new username")
 	cmd.MarkFlagsOneRequired("username", "first-name", "last-name", "full-name", "email", "department", "location", "profile", "must-change")
 	return onUser(p, cmd, func(ctx context.Context, users *admin.Users, user sqlstore.Record) error {
-		e, err := readDetails(cmd)
+		e, err := readDetails(ctx, cmd)
 		if err != nil {
 			return err
 		}
-		switch changed, err := users.Update(ctx, user, e); {
-		case err != nil:
+		changed, err := users.Update(ctx, user, e)
+		if err != nil {
 			return err
-		case changed:
+		}
+		note(ctx, slog.Bool("changed", changed))
+		if changed {
 			say(p.Stderr, "Updated user %s.", user.Username)
-		default:
+		} else {
 			say(p.Stderr, "User %s has these details already.", user.Username)
 		}
 		return nil

@@ -35,8 +35,14 @@ func (s *Signer) Seal(purpose Purpose, c identity.Claims) identity.Secret {
 	return identity.Secret(base64.RawURLEncoding.EncodeToString(append(s.Tag(purpose, payload), payload...)))
 }
 
+// maxSealed is all that a browser keeps of a cookie.
+const maxSealed = 4096
+
 // Unseal returns unexpired claims sealed for purpose, or an error that wraps identity.ErrToken.
 func (s *Signer) Unseal(purpose Purpose, text identity.Secret) (identity.Claims, error) {
+	if len(text) > maxSealed {
+		return identity.Claims{}, identity.ErrToken
+	}
 	raw, err := base64.RawURLEncoding.DecodeString(string(text))
 	if err != nil || len(raw) < sha256.Size {
 		return identity.Claims{}, identity.ErrToken

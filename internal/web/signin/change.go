@@ -3,6 +3,9 @@ package signin
 import (
 	"cmp"
 	"errors"
+	"fmt"
+	"strconv"
+	"strings"
 
 	"gsmauth/internal/auth"
 	"gsmauth/internal/identity"
@@ -25,8 +28,23 @@ func (x *exchange) changer() (changer, error) {
 	return changer{who, ticket}, err
 }
 
-// account names the changer in the form, since another tab may sign someone else in meanwhile.
-func (c changer) account() string { return c.User.ID + "@" + c.CompanyID }
+// account names the changer and their present password in the form, since another tab may
+// sign someone else in meanwhile, and since the form may be sent again after the change.
+func (c changer) account() string {
+	return fmt.Sprintf("%s.%d@%s", c.User.ID, c.User.PasswordStamp(), c.CompanyID)
+}
+
+// posted reads back the form's account, and what the browser holds.
+func (x *exchange) posted() (form auth.Resent) {
+	form.Held = auth.Held{Ticket: identity.Secret(x.Cookie(ticketCookie)), Token: x.Token()}
+	var user, stamp string
+	user, form.CompanyID, _ = strings.Cut(x.Request.PostForm.Get("account"), "@")
+	form.UserID, stamp, _ = strings.Cut(user, ".")
+	if n, err := strconv.ParseInt(stamp, 10, 64); err == nil {
+		form.PasswordStamp = &n
+	}
+	return form
+}
 
 func (x *exchange) passwordForm() {
 	switch c, err := x.changer(); {
@@ -45,31 +63,76 @@ func (x *exchange) renderChange(c changer, cause error) {
 }
 
 func (x *exchange) changePassword() {
+	form := x.posted()
 	c, err := x.changer()
-	if err == nil && x.Request.PostForm.Get("account") != c.account() {
+	if err == nil && (form.UserID != c.User.ID || form.CompanyID != c.CompanyID) {
 		err = identity.ErrToken
 	}
 	if err != nil {
-		x.signInForm(x.Request.PostForm.Get("username"), err)
+		x.refuseChange(form, x.Request.PostForm.Get("username"), x.Auth.RefuseChange(x.Caller(), form.Held, err))
+		return
+	}
+	// A form from before a change is either that change again, or another from a second tab.
+	if form.PasswordStamp != nil && *form.PasswordStamp != c.User.PasswordStamp() && x.finishResent(form) == nil {
 		return
 	}
 	switch session, err := x.change(c); {
 	case err == nil:
 		x.start(session, homePath+"?done="+changed)
-	case errors.Is(err, identity.ErrToken), errors.Is(err, identity.ErrConflict):
-		x.signInForm(c.User.Username, err)
+	case isOvertaken(err):
+		x.refuseChange(form, c.User.Username, err)
 	default:
 		x.renderChange(c, err)
 	}
 }
 
-func (x *exchange) change(c changer) (auth.Session, error) {
+// isOvertaken says whether err is what a change meets when another has come first.
+func isOvertaken(err error) bool {
+	return errors.Is(err, identity.ErrToken) || errors.Is(err, identity.ErrConflict)
+}
+
+// refuseChange sends the visitor back to sign in, unless it was their own change that came first.
+func (x *exchange) refuseChange(form auth.Resent, username string, cause error) {
+	if isOvertaken(cause) {
+		switch err := x.finishResent(form); {
+		case err == nil:
+			return
+		case !errors.Is(err, identity.ErrToken) && !errors.Is(err, identity.ErrCredentials):
+			cause = err
+		}
+	}
+	x.signInForm(username, cause)
+}
+
+// finishResent signs the visitor in and says that the password was changed, if the form's
+// new password is in place already. Otherwise it writes nothing.
+func (x *exchange) finishResent(form auth.Resent) (err error) {
+	if form.Next, err = x.newPassword(); err != nil {
+		return identity.ErrToken
+	}
+	session, err := x.Auth.LoginResent(x.ctx, x.Caller(), form)
+	if err != nil {
+		return err
+	}
+	// The return address waits behind the notice: the visitor has not seen that it worked.
+	notice := x.link(homePath, "done", changed)
+	x.returnTo = ""
+	x.start(session, notice)
+	return nil
+}
+
+func (x *exchange) newPassword() (identity.Secret, error) {
 	next, err := x.secret("new_password")
+	if err == nil && x.Request.PostForm.Get("repeat_password") != string(next) {
+		return "", errMismatch
+	}
+	return next, err
+}
+
+func (x *exchange) change(c changer) (auth.Session, error) {
+	next, err := x.newPassword()
 	if err != nil {
 		return auth.Session{}, err
-	}
-	if x.Request.PostForm.Get("repeat_password") != string(next) {
-		return auth.Session{}, errMismatch
 	}
 	if c.ticket != "" {
 		return x.Auth.RedeemTicket(x.ctx, x.Caller(), c.ticket, next)
