@@ -105,6 +105,14 @@ type plan struct {
 type storedName struct{ id, name string }
 
 func (p *plan) make(ctx context.Context, store *sqlstore.Users) error {
+	if !p.list.Columns.Has(roster.Username) && !p.update {
+		// There are no rows to show what else the file lacks.
+		for _, column := range needed {
+			if !p.list.Columns.Has(column) {
+				p.list.Lack(column, neededCause)
+			}
+		}
+	}
 	alike, err := p.findAlike(ctx, store)
 	if err != nil {
 		return err
@@ -169,12 +177,17 @@ func (p *plan) findAlike(ctx context.Context, store *sqlstore.Users) ([][]stored
 	})
 }
 
+// needed is what a new user must have, besides a Username.
+var needed = []roster.Column{roster.FirstName, roster.IDProfile, roster.Password | roster.PasswordHash}
+
+const neededCause = "a new user needs one"
+
 func (p *plan) add(row *roster.Row) {
 	var missing roster.Column
-	for _, needed := range []roster.Column{roster.FirstName, roster.IDProfile, roster.Password | roster.PasswordHash} {
-		if !row.Filled.Has(needed) {
-			missing |= needed
-			p.list.Reject(row.Line, needed, "a new user needs one")
+	for _, column := range needed {
+		if !row.Filled.Has(column) {
+			missing |= column
+			p.reject(row, column, neededCause)
 		}
 	}
 	if row.User.ID == "" {
@@ -185,6 +198,15 @@ func (p *plan) add(row *roster.Row) {
 	}
 	p.counts.Added++
 	p.keep(row, sqlstore.Insert(&row.User), missing)
+}
+
+// reject blames the row, or the header if the column is not there to be filled.
+func (p *plan) reject(row *roster.Row, column roster.Column, cause string) {
+	if p.list.Columns.Has(column) {
+		p.list.Reject(row.Line, column, cause)
+	} else {
+		p.list.Lack(column, cause)
+	}
 }
 
 func (p *plan) merge(row *roster.Row, stored sqlstore.Record) {
@@ -215,7 +237,11 @@ func (p *plan) keep(row *roster.Row, change sqlstore.Change, missing roster.Colu
 	p.changes, p.rows = append(p.changes, change), append(p.rows, row)
 	p.constraints.Check(change, func(name, cause string) {
 		for column := roster.IDUser; column <= roster.PasswordUpdateDate; column <<= 1 {
-			if strings.EqualFold(column.String(), name) && !missing.Has(column) {
+			switch {
+			case !strings.EqualFold(column.String(), name), missing.Has(column):
+			case column.Has(roster.LastName | roster.Email | roster.Department | roster.Location):
+				p.reject(row, column, cause)
+			default: // the value may have been made here, from other columns
 				p.list.Reject(row.Line, column, cause)
 			}
 		}

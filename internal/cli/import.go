@@ -20,11 +20,12 @@ func userImport(p Process) *cobra.Command {
 		Use:   "import FILE",
 		Short: "Load users from a CSV file or an Excel workbook",
 		Long: `Load users from a CSV file or an .xlsx workbook (- for standard input): all of them, or none.
-The headers are the Users table's column names. A new user needs Username, FirstName, IdProfile,
-and either Password or PasswordHash.`,
+The headers are the Users table's column names, in English or Spanish, or those of a common
+directory. A new user needs Username, FirstName, IdProfile, and either Password or PasswordHash.`,
 		Example: `  gsmauth user import --tenant ACME users.xlsx --dry-run
   gsmauth user import --tenant ACME users.csv
-  gsmauth user import --tenant ACME changes.csv --update --date-order dmy`,
+  gsmauth user import --tenant ACME changes.csv --update --date-order dmy
+  gsmauth user import --tenant ACME staff.csv --map 'Staff number=Username' --set IdProfile=2`,
 		Args: arguments("FILE"),
 	}
 	var reading roster.Options
@@ -32,10 +33,12 @@ and either Password or PasswordHash.`,
 	flags := cmd.Flags()
 	flags.BoolVar(&options.DryRun, "dry-run", false, "check and count, and write nothing")
 	flags.BoolVar(&options.Update, "update", false, "update users who exist, instead of refusing them")
-	flags.StringVar(&reading.Encoding, "encoding", "", "the file's encoding, such as windows-1252 or cp850, where it cannot be told")
+	flags.StringVar(&reading.Encoding, "encoding", "", "the file's encoding, such as windows-1252, gbk or shift_jis, where it cannot be told")
 	flags.StringVar(&reading.Sheet, "sheet", "", "the `name` of the sheet to read, where several hold users")
 	flags.StringVar(&reading.DateOrder, "date-order", "", "dmy or mdy, for dates such as 01/02/2026")
 	flags.StringArrayVar(&reading.IgnoreColumns, "ignore-column", nil, "a `header` to skip; may be repeated")
+	flags.StringArrayVar(&reading.Map, "map", nil, "`HEADER=COLUMN`: read a header as that column; may be repeated")
+	flags.StringArrayVar(&reading.Set, "set", nil, "`COLUMN=VALUE`: give every row that value, never a password; may be repeated")
 	return onUsers(p, cmd, func(ctx context.Context, users *admin.Users, args []string) error {
 		// The list stays in memory to the end, and by default the heap would grow to twice that.
 		defer debug.SetGCPercent(debug.SetGCPercent(50))

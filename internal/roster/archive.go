@@ -13,7 +13,16 @@ import (
 // the list of parts, and a single tag or run of text.
 const maxPieceBytes = 1 << 20
 
+// A workbook may ask for work in proportion to its size. Deflate alone packs up to 1,000
+// to 1, and a shared string multiplies that; a list of different users does not come near.
+const (
+	freeBytes    = 4 << 20
+	maxExpansion = 200
+	openingBytes = 4 << 10 // what it counts for to open a part
+)
+
 var (
+	errExpands  = errors.New("the workbook expands to far more than a list of its size would: remove the rows and sheets that hold no users, or save it as CSV UTF-8")
 	errUnpacked = fmt.Errorf("the workbook unpacks to more than %d MiB: split it, or save it as CSV UTF-8", maxUnpackedBytes>>20)
 	errDamaged  = errors.New("the workbook is damaged: open it in a spreadsheet program and save it again as .xlsx")
 	// errEnough ends a walk early.
@@ -23,8 +32,15 @@ var (
 // archive streams the XML parts of a workbook. Nothing is unpacked to disk.
 type archive struct {
 	parts map[string]*zip.File // by name in lower case
-	// budget is what may yet be unpacked, since a file can have one part read many times.
+	// budget is the bytes that may yet be handled. A file can have one part or one string read many times.
 	budget int64
+}
+
+func (a *archive) spend(bytes int) error {
+	if a.budget -= int64(bytes); a.budget < 0 {
+		return errExpands
+	}
+	return nil
 }
 
 // rationed is a file of which only so much more may be read.
@@ -46,8 +62,8 @@ func openArchive(file *io.SectionReader) (*archive, error) {
 	if err != nil {
 		return nil, errDamaged
 	}
-	source.left = 4 * maxFileBytes
-	a := &archive{parts: map[string]*zip.File{}, budget: 2 * maxUnpackedBytes}
+	source.left = maxPieceBytes + 4*file.Size()
+	a := &archive{parts: map[string]*zip.File{}, budget: min(freeBytes+maxExpansion*file.Size(), 3*maxUnpackedBytes)}
 	left := uint64(maxUnpackedBytes)
 	for _, part := range zipped.File {
 		// archive/zip fails a part that unpacks to more than it declares.
@@ -82,6 +98,9 @@ func (e element) attr(name string) string {
 
 // walk visits each tag of a part. The parsers' own errors are withheld: they quote the file.
 func (a *archive) walk(name string, visit func(element) error) error {
+	if err := a.spend(openingBytes + len(name)); err != nil {
+		return err
+	}
 	part := a.parts[strings.ToLower(name)]
 	if part == nil {
 		return errDamaged
@@ -96,9 +115,9 @@ func (a *archive) walk(name string, visit func(element) error) error {
 	var text []byte
 	for depth := 0; ; {
 		token, err := decoder.RawToken()
-		switch a.budget -= maxPieceBytes - piece.N; {
-		case a.budget < 0:
-			return errUnpacked
+		switch spent := a.spend(maxPieceBytes - int(piece.N)); {
+		case spent != nil:
+			return spent
 		case errors.Is(err, io.EOF) && depth == 0 && piece.N > 0:
 			return nil
 		case err != nil, len(text) > maxPieceBytes:

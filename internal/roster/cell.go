@@ -56,11 +56,14 @@ func trim(text string) string {
 // readCell stores a cell that is not blank. No error quotes more than a few characters
 // of it, since a password may have been put in the wrong column.
 func (t *table) readCell(row *Row, column Column, c cell) (err error) {
+	if err := t.doubt.check(column, c.text); err != nil {
+		return err
+	}
 	switch {
 	case c.kind == brokenCell:
 		return errors.New("holds an error, or a formula without a saved result: put the value itself in the cell")
 	case len(c.text) > maxCellBytes:
-		return fmt.Errorf("is far too long, at %d bytes", len(c.text))
+		return fmt.Errorf("is far too long, at more than %d bytes", maxCellBytes)
 	case !utf8.ValidString(c.text) || strings.ContainsRune(c.text, utf8.RuneError):
 		return errors.New("has a character that is damaged or in another encoding: retype it, or check --encoding")
 	}
@@ -141,8 +144,8 @@ func (t *table) readText(c cell, width int) (string, error) {
 	case strings.HasPrefix(text, "="):
 		text = textFormula.ReplaceAllString(text, "$1")
 	}
-	if t.guessed && !looksWestern(text) {
-		return "", errors.New("the file is not UTF-8, and this does not read well as Windows-1252: save it as CSV UTF-8, or name its code page with --encoding (windows-1252, cp850, macintosh, …)")
+	if t.doubt == assumedWestern && !looksWestern(text) {
+		return "", errNotWestern
 	}
 	if garbled.MatchString(text) {
 		return "", errors.New("has an accented letter that was garbled, as when é becomes Ã©: retype it, or open the original in Excel with Data, From Text/CSV, as UTF-8")
@@ -168,11 +171,14 @@ func hiddenCharacter(text string) error {
 
 // readUsername is stricter than readText, since the user has to type the name.
 func (t *table) readUsername(c cell) (string, error) {
+	if c.kind == textCell || c.kind == quotedCell {
+		c.text = identity.Trim(c.text) // before its width is measured
+	}
 	name, err := t.readText(c, identity.MaxName)
 	if err != nil {
 		return "", err
 	}
-	if name = trim(name); name == "" {
+	if name = identity.Trim(name); name == "" {
 		return "", errors.New("is empty")
 	}
 	const joiners = "\u200c\u200d" // part of the spelling in some scripts

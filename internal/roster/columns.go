@@ -2,6 +2,7 @@ package roster
 
 import (
 	"math/bits"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -29,26 +30,40 @@ const (
 	PasswordHash
 	LastSessionDate
 	PasswordUpdateDate
+
+	secrets = Password | PasswordHash
 )
 
-// headers gives each column's name, in the order of the constants, and the keys of other
-// headers that may mean it. Those are only ever suggested: "Disabled" is not IsActive.
-var headers = [...]struct{ name, akin string }{
-	{"IdUser", "id userid guid idusuario"},
-	{"Username", "user login usuario nombredeusuario"},
-	{"FirstName", "first name givenname nombre nombres"},
-	{"LastName", "last surname familyname apellido apellidos"},
-	{"FullName", "name displayname nombrecompleto"},
-	{"Email", "emailaddress correo correoelectronico"},
-	{"Department", "dept departamento"},
-	{"Location", "ubicacion sede"},
-	{"IdProfile", "profile profileid role perfil idperfil rol"},
-	{"PasswordChangeRequired", "mustchangepassword changepassword passwordchange cambiarcontrasena cambiarclave"},
-	{"IsActive", "active inactive enabled isenabled disabled isdisabled status activo activa inactivo habilitado estado"},
-	{"Password", "pass pwd newpassword contrasena clave"},
-	{"PasswordHash", "hash"},
-	{"LastSessionDate", "lastsession lastlogin"},
-	{"PasswordUpdateDate", "passwordupdated"},
+// headers gives each column's name, in the order of the constants, and the keys of the
+// other headers that mean it, best first. Those of IsActive are in standing.go.
+var headers = [...]struct {
+	name string
+	// usual is taken wherever the column is absent.
+	usual string
+	// foreign is taken only beside a usual name. A list in the table's own names may have
+	// an Office or an Initial password that is not meant to overwrite anything.
+	foreign string
+	// vague is only ever suggested: a Role need not be a profile's number.
+	vague string
+}{
+	{name: "IdUser", vague: "id userid guid idusuario"},
+	{name: "Username", usual: "user login loginname logonname userlogin userlogonname accountname userprincipalname upn samaccountname uid " +
+		"cognitousername emailaddressrequired primaryemail usuario nombredeusuario nombreusuario nombreprincipaldeusuario"},
+	{name: "FirstName", usual: "givenname first nombre nombres", foreign: "namegivenname nombredepila", vague: "name"},
+	{name: "LastName", usual: "surname familyname last apellidos apellido", foreign: "sn namefamilyname"},
+	{name: "FullName", usual: "displayname nombrecompleto", foreign: "namefullname nombreparamostrar nombreyapellidos", vague: "name"},
+	{name: "Email", usual: "emailaddress mail correoelectronico correo", foreign: "primaryemail useremail direcciondecorreoelectronico"},
+	{name: "Department", usual: "dept departamento"},
+	{name: "Location", usual: "ubicacion sede", foreign: "office officelocation physicaldeliveryofficename oficina"},
+	{name: "IdProfile", usual: "profileid idperfil perfil", vague: "profile role rol"},
+	{name: "PasswordChangeRequired", usual: "mustchangepassword changepassword cambiarcontrasena cambiarclave", vague: "passwordchange",
+		foreign: "changepasswordatnextsignin changepasswordatnextlogin changepasswordatlogon forcechangepasswordnextsignin passwordexpired"},
+	{name: "IsActive"},
+	{name: "Password", usual: "newpassword contrasena pwd", foreign: "initialpassword temporarypassword accountpassword passwordprofile contrasenainicial",
+		vague: "pass clave"},
+	{name: "PasswordHash", vague: "hash"},
+	{name: "LastSessionDate", vague: "lastsession lastlogin"},
+	{name: "PasswordUpdateDate", vague: "passwordupdated"},
 }
 
 // Has reports whether c includes any of columns.
@@ -56,17 +71,30 @@ func (c Column) Has(columns Column) bool { return c&columns != 0 }
 
 // String returns the column's name as the Users table spells it.
 func (c Column) String() string {
-	if bits.OnesCount16(uint16(c)) == 1 && c <= PasswordUpdateDate {
-		return headers[bits.TrailingZeros16(uint16(c))].name
+	if c.count() == 1 && c <= PasswordUpdateDate {
+		return headers[c.index()].name
 	}
+	return c.join(" or ")
+}
+
+func (c Column) join(separator string) string {
 	var names []string
-	for i, header := range headers {
-		if c.Has(1 << i) {
-			names = append(names, header.name)
+	for column := range c.each {
+		names = append(names, headers[column.index()].name)
+	}
+	return strings.Join(names, separator)
+}
+
+func (c Column) each(yield func(Column) bool) {
+	for column := IDUser; column <= PasswordUpdateDate; column <<= 1 {
+		if c.Has(column) && !yield(column) {
+			return
 		}
 	}
-	return strings.Join(names, " or ")
 }
+
+func (c Column) count() int { return bits.OnesCount16(uint16(c)) }
+func (c Column) index() int { return bits.TrailingZeros16(uint16(c)) }
 
 // headerKey drops what may vary in a header: case, accents, spacing and punctuation.
 func headerKey(header string) string {
@@ -78,12 +106,8 @@ func headerKey(header string) string {
 	}, norm.NFKD.String(header))
 }
 
-// columnNamed returns the column that header names, or 0.
-func columnNamed(header string) Column {
-	if len(header) > maxCellBytes {
-		return 0
-	}
-	key := headerKey(header)
+// columnNamed returns the column whose own name has that key, or 0.
+func columnNamed(key string) Column {
 	for i, known := range headers {
 		if strings.EqualFold(key, known.name) {
 			return 1 << i
@@ -92,30 +116,86 @@ func columnNamed(header string) Column {
 	return 0
 }
 
-// isHeader tells a header from a title: it names two different columns or more.
-func isHeader(cells []cell) bool {
-	var named Column
-	for _, c := range cells {
-		named |= columnNamed(c.text)
+// heading is a header as written, and the keys by which it is looked up.
+type heading struct {
+	title, key string
+	// Directories' templates write "Label [property] Required" or "Label [Required]".
+	// Any other header's label is its key.
+	label, property string
+}
+
+var annotated = regexp.MustCompile(`^([^\[]+)\[([A-Za-z ]+)\][\pL ]*$`)
+
+func newHeading(text string) heading {
+	const longest = 256 // bytes; more than any name, and a bound on the work
+	h := heading{title: trim(text)}
+	if len(h.title) > longest {
+		h.key = strings.ToLower(h.title[:longest])
+		h.label = h.key
+		return h
 	}
-	return bits.OnesCount16(uint16(named)) >= 2
+	h.key = headerKey(h.title)
+	h.label = h.key
+	if strings.Contains(h.title, "[") {
+		if parts := annotated.FindStringSubmatch(h.title); parts != nil {
+			h.label, h.property = headerKey(parts[1]), headerKey(parts[2])
+		}
+	}
+	return h
+}
+
+// is reports whether an option's key names this header.
+func (h heading) is(key string) bool { return h.title != "" && (key == h.key || key == h.label) }
+
+// rank returns the place of the header among keys, or -1.
+func (h heading) rank(keys string) int {
+	place := 0
+	for key := range strings.FieldsSeq(keys) {
+		if h.is(key) || key == h.property {
+			return place
+		}
+		place++
+	}
+	return -1
+}
+
+// otherNames has the keys that mean each column: its own, the usual and the foreign.
+var otherNames = func() (keys [len(headers)]string) {
+	for i, known := range headers {
+		keys[i] = strings.ToLower(known.name) + " " + known.usual + " " + known.foreign
+	}
+	keys[IsActive.index()] = ""
+	return keys
+}()
+
+var columnsByName = func() map[string]Column {
+	columns := map[string]Column{}
+	for i, keys := range otherNames {
+		for key := range strings.FieldsSeq(keys) {
+			columns[key] |= 1 << i
+		}
+	}
+	return columns
+}()
+
+// meanings returns the columns of which this is a name, other than IsActive.
+func (h heading) meanings() Column {
+	return columnsByName[h.key] | columnsByName[h.label] | columnsByName[h.property]
 }
 
 // resembling returns a column, among those absent, that an unknown header may stand for, or 0.
-func resembling(header string, absent Column) Column {
-	key := headerKey(header)
-	var vague Column
-	for i, known := range headers {
-		name := strings.ToLower(known.name)
-		switch column := Column(1 << i); {
-		case !absent.Has(column):
-		case withinEdits(key, name, 2), slices.Contains(strings.Fields(known.akin), key):
+func resembling(key string, absent Column) Column {
+	var prefixed Column
+	for column := range absent.each {
+		known := headers[column.index()]
+		switch name := strings.ToLower(known.name); {
+		case withinEdits(key, name, 2), slices.Contains(strings.Fields(known.vague), key):
 			return column
-		case vague == 0 && strings.HasPrefix(key, name) && column != Password:
-			vague = column
+		case prefixed == 0 && strings.HasPrefix(key, name) && column != Password:
+			prefixed = column
 		}
 	}
-	return vague
+	return prefixed
 }
 
 // withinEdits reports whether so many insertions, deletions or changes turn a into b.

@@ -3,6 +3,7 @@ package roster
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -14,17 +15,17 @@ func readCSV(file *io.SectionReader, t *table) error {
 	if t.Sheet != "" {
 		return errors.New("--sheet is for workbooks, and this is a text file")
 	}
-	enc, guessed, err := chooseEncoding(file, t.Encoding)
+	enc, doubt, err := chooseEncoding(file, t.Encoding)
 	if err != nil {
 		return err
 	}
-	if t.delimited, t.guessed = true, guessed; guessed {
+	if t.delimited, t.doubt = true, doubt; doubt == assumedWestern {
 		t.note("the file is not UTF-8, and was read as Windows-1252")
 	}
 	open := func() *splitter {
 		return newSplitter(enc.NewDecoder().Reader(io.NewSectionReader(file, 0, file.Size())))
 	}
-	separator, headerLine, err := findHeader(open())
+	separator, err := findHeader(open(), t)
 	if err != nil {
 		return err
 	}
@@ -32,7 +33,7 @@ func readCSV(file *io.SectionReader, t *table) error {
 	s.separator = separator
 	for s.scan() {
 		// A quote left open in a title must not swallow the header.
-		if err := t.add(s.split(s.line >= headerLine)); err != nil {
+		if err := t.add(s.split(s.line >= t.headerLine)); err != nil {
 			return err
 		}
 	}
@@ -41,23 +42,24 @@ func readCSV(file *io.SectionReader, t *table) error {
 
 var separatorLine = regexp.MustCompile(`(?i)^"?sep=([\t -~])`)
 
-// findHeader returns the first line that some separator splits into a header.
-func findHeader(s *splitter) (separator byte, line int, err error) {
+// findHeader sets t.headerLine, and returns the separator that splits that line best.
+func findHeader(s *splitter, t *table) (separator byte, err error) {
 	candidates := []byte(",;\t|")
-	for s.scan() && s.line <= maxTitleLines {
+	search := headerSearch{table: t}
+	for !search.done() && s.scan() && s.line <= maxTitleLines {
 		if declared := separatorLine.FindSubmatch(s.lines.Bytes()); declared != nil && s.line == 1 {
 			candidates = []byte{declared[1][0]}
 		}
 		for _, s.separator = range candidates {
-			if isHeader(s.split(false).cells) {
-				return s.separator, s.line, nil
+			if search.consider(s.split(false)) {
+				separator = s.separator
 			}
 		}
 	}
-	if err := s.err(); err != nil {
-		return 0, 0, err
+	if t.headerLine = search.line; search.line == 0 {
+		return 0, cmp.Or(s.err(), search.failure())
 	}
-	return 0, 0, errNoHeader
+	return separator, nil
 }
 
 // splitter cuts text into records. encoding/csv will not do: SQL Server's tools write

@@ -118,7 +118,7 @@ func TestAmbiguousCSV(t *testing.T) {
 	} {
 		wantFaults(t, file, Options{}, want)
 	}
-	wantFaults(t, header, Options{Encoding: "ebcdic"}, "--encoding must be one of cp437, cp850")
+	wantFaults(t, header, Options{Encoding: "ebcdic"}, "--encoding must be one of utf-8, ")
 	wantFaults(t, header, Options{Sheet: "Users"}, "--sheet is for workbooks")
 }
 

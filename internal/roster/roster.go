@@ -5,7 +5,6 @@ package roster
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -28,28 +27,34 @@ const (
 	maxTitleLines    = 50
 )
 
-// Options says how to read a file. The last four settle an ambiguity and are usually
-// empty; messages call them by the flags given here.
+// Options says how to read a file. All but the first two are usually empty; messages call
+// them by the flags given here.
 type Options struct {
 	Policy    password.Policy // for the Password column
 	CompanyID string          // likewise
 
-	Encoding      string   // --encoding: utf-8, windows-1252, cp850, …
+	Encoding      string   // --encoding: utf-8, windows-1252, gbk, …
 	Sheet         string   // --sheet: the name of a workbook's sheet
 	DateOrder     string   // --date-order: dmy or mdy
 	IgnoreColumns []string // --ignore-column: headers to skip
+	Map           []string // --map: HEADER=COLUMN
+	Set           []string // --set: COLUMN=VALUE, for every row
 }
 
 // List is what a file holds. Nothing may be loaded from it while it has Problems.
 type List struct {
-	Columns Column // those that the file has
+	Columns Column // those that the file has, or that Options.Set supplies
 	// Rows includes rows with problems, if their Username is sound, so that the caller
 	// can find its own faults in the same run.
 	Rows []*Row
 	// Notes tell the operator what was assumed or skipped.
 	Notes []string
 
-	problems []Problem
+	headerLine int
+	fields     []field // by position
+	faults     map[faultKind]*fault
+	rejections int
+	lacking    Column
 }
 
 // Row is one user of a file.
@@ -64,31 +69,6 @@ type Row struct {
 	Password identity.Secret
 }
 
-// Problem is a fault in a file. It is safe to print, and holds no password or hash.
-type Problem struct {
-	Line   int
-	Column string // empty if the fault is the whole row's
-	Cause  string
-}
-
-func (p Problem) String() string {
-	if p.Column == "" {
-		return fmt.Sprintf("line %d: %s", p.Line, p.Cause)
-	}
-	return fmt.Sprintf("line %d, %s: %s", p.Line, p.Column, p.Cause)
-}
-
-// Reject records a problem. column is 0 if the fault is the whole row's.
-func (l *List) Reject(line int, column Column, cause string) {
-	l.problems = append(l.problems, Problem{line, column.String(), cause})
-}
-
-// Problems returns the faults that Read found and the caller added, by line.
-func (l *List) Problems() []Problem {
-	slices.SortStableFunc(l.problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
-	return l.problems
-}
-
 func (l *List) note(format string, args ...any) {
 	l.Notes = append(l.Notes, fmt.Sprintf(format, args...))
 }
@@ -100,6 +80,10 @@ func Read(r io.Reader, options Options) (*List, error) {
 	if !slices.Contains([]string{"", dayFirst, monthFirst}, options.DateOrder) {
 		return nil, fmt.Errorf("--date-order must be %s or %s", dayFirst, monthFirst)
 	}
+	t := &table{Options: options}
+	if err := t.readChoices(); err != nil {
+		return nil, err
+	}
 	file, err := randomAccess(r)
 	if err != nil {
 		return nil, err
@@ -108,7 +92,6 @@ func Read(r io.Reader, options Options) (*List, error) {
 	if _, err := file.ReadAt(start, 0); err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	t := &table{Options: options}
 	switch {
 	case file.Size() == 0:
 		err = errors.New("the file is empty")
@@ -195,8 +178,8 @@ func JoinNames(user identity.User) string {
 // quote makes a name from a file safe to show on a terminal.
 func quote(text string) string {
 	const longest = 60
-	if runes := []rune(text); len(runes) > longest {
-		text = string(runes[:longest]) + "…"
+	if short := fmt.Sprintf("%.*s", longest, text); short != text {
+		text = short + "…"
 	}
 	return strconv.Quote(text)
 }

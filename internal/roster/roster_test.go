@@ -133,8 +133,7 @@ func TestCallerAddsProblemsInOrder(t *testing.T) {
 
 func TestUnknownColumns(t *testing.T) {
 	for header, meant := range map[string]Column{
-		"IsActve": IsActive, "Activo": IsActive, "Disabled": IsActive, "Contraseña": Password, "Pasword": Password,
-		"Email (work)": Email, "Profile": IDProfile, "Last": LastName,
+		"IsActve": IsActive, "Clave": Password, "Pasword": Password, "Email (work)": Email, "Profile": IDProfile, "Role": IDProfile,
 	} {
 		file := "Username,FirstName," + header + "\na,A,0\n"
 		wantFaults(t, file, Options{}, fmt.Sprintf("line 1, %q: unknown column: rename it if it means %s,", header, meant))

@@ -3,6 +3,7 @@ package roster
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf16"
@@ -10,8 +11,13 @@ import (
 
 func (w *workbook) readSheet(s sheet, t *table) error {
 	rows := &rowReader{workbook: w, add: func(rec record) error {
-		if t.headerLine == 0 && rec.line > maxTitleLines {
-			return errNoHeader
+		// Judging a password takes time as the square of its length, and rows can share a long one.
+		at := slices.IndexFunc(t.fields, func(f field) bool { return f.columns == Password })
+		if at >= 0 && at < len(rec.cells) {
+			length := len(rec.cells[at].text)
+			if err := w.spend(length * length / 16); err != nil {
+				return err
+			}
 		}
 		return t.add(rec)
 	}}
@@ -38,8 +44,14 @@ func rejectMerged(t *table, area string) {
 	from, to, _ := strings.Cut(area, ":")
 	column, top := position(from)
 	_, bottom := position(to)
-	if top > t.headerLine && bottom > top && column >= 0 && column < len(t.layout) && t.layout[column] != 0 {
-		t.Reject(top, t.layout[column], fmt.Sprintf("is merged down to line %d: unmerge the cells and fill in each", bottom))
+	if top <= t.headerLine || bottom <= top || column < 0 || column >= len(t.fields) {
+		return
+	}
+	cause := fmt.Sprintf("is merged down to line %d: unmerge the cells and fill in each", bottom)
+	if f := t.fields[column]; f.columns != 0 {
+		t.Reject(top, f.columns, cause)
+	} else if f.sense >= doubtful {
+		t.reject(top, quote(f.title), cause)
 	}
 }
 
@@ -59,7 +71,8 @@ type rowReader struct {
 	*workbook
 	add func(record) error
 
-	rec record
+	rec   record
+	inRow bool
 	// The cell being read.
 	column          int
 	kind, style     string
@@ -69,11 +82,26 @@ type rowReader struct {
 }
 
 func (r *rowReader) visit(e element) error {
+	if e.name == "row" {
+		// The decoder does not match tags, and each stray end tag would repeat the row.
+		if e.end != r.inRow {
+			return errDamaged
+		}
+		r.inRow = !e.end
+	}
 	switch {
 	case e.opens("row"):
 		line, _ := strconv.Atoi(e.attr("r"))
 		r.rec, r.column = record{line: max(line, r.rec.line+1), cells: r.rec.cells[:0]}, -1
 	case e.closes("row"):
+		// A few bytes of XML can stand for a long shared string, or for many empty cells.
+		size := len(r.rec.cells)
+		for _, c := range r.rec.cells {
+			size += len(c.text)
+		}
+		if err := r.spend(size); err != nil {
+			return err
+		}
 		return r.add(r.rec)
 	case e.opens("c"):
 		r.column++
@@ -155,8 +183,9 @@ func (r *richText) visit(e element) {
 	}
 }
 
+// take returns the string, or of one too long for any column just enough to show that.
 func (r *richText) take() string {
-	text := string(r.text)
+	text := string(r.text[:min(len(r.text), maxCellBytes+1)])
 	r.text = r.text[:0]
 	return text
 }

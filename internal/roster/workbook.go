@@ -174,48 +174,63 @@ func (w *workbook) loadShared(part string) error {
 	})
 }
 
-// choose returns the sheet that was asked for, or else the only visible one with a header.
+// choose returns the sheet that was asked for, or else the only visible one with a header
+// of the best grade. It sets t.headerLine.
 func (w *workbook) choose(t *table) (sheet, error) {
+	sheets := w.sheets
 	if t.Sheet != "" {
-		at := slices.IndexFunc(w.sheets, func(s sheet) bool { return strings.EqualFold(s.name, t.Sheet) })
+		at := slices.IndexFunc(sheets, func(s sheet) bool { return strings.EqualFold(s.name, t.Sheet) })
 		if at < 0 {
-			return sheet{}, fmt.Errorf("the workbook has no sheet %s, only %s", quote(t.Sheet), sheetNames(w.sheets))
+			return sheet{}, fmt.Errorf("the workbook has no sheet %s, only %s", quote(t.Sheet), sheetNames(sheets))
 		}
-		return w.sheets[at], nil
+		sheets = []sheet{{name: sheets[at].name, part: sheets[at].part}}
 	}
-	var lists, others []sheet
-	for _, s := range w.sheets {
-		switch hasData, hasHeader, err := w.peek(s); {
-		case err != nil:
+	var lists, filled []sheet
+	best := headerSearch{table: t}
+	for _, s := range sheets {
+		search, err := w.peek(s, t)
+		if err != nil {
 			return sheet{}, err
-		case hasHeader && !s.hidden:
+		}
+		if search.nearest.cells > 0 {
+			filled = append(filled, s)
+		}
+		switch {
+		case s.hidden:
+		case search.grade > best.grade:
+			best, lists = search, []sheet{s}
+		case search.grade == best.grade && search.grade != noHeader:
 			lists = append(lists, s)
-		case hasData:
-			others = append(others, s)
+		case best.grade == noHeader && search.nearest.cells > best.nearest.cells:
+			best = search
 		}
 	}
 	switch {
 	case len(lists) == 0:
-		return sheet{}, errNoHeader
+		return sheet{}, best.failure()
 	case len(lists) > 1:
 		return sheet{}, fmt.Errorf("the sheets %s all hold users: choose one with --sheet", sheetNames(lists))
-	case len(others) > 0:
-		t.note("only sheet %s was read; hidden or without a header: %s", quote(lists[0].name), sheetNames(others))
+	case len(filled) > 1:
+		others := slices.DeleteFunc(filled, func(s sheet) bool { return s == lists[0] })
+		t.note("only sheet %s was read; hidden or without such a header: %s", quote(lists[0].name), sheetNames(others))
 	}
+	t.headerLine = best.line
 	return lists[0], nil
 }
 
-func (w *workbook) peek(s sheet) (hasData, hasHeader bool, err error) {
+func (w *workbook) peek(s sheet, t *table) (headerSearch, error) {
+	search := headerSearch{table: t}
 	rows := &rowReader{workbook: w, add: func(rec record) error {
-		hasData = hasData || len(rec.cells) > 0
-		hasHeader = rec.line <= maxTitleLines && isHeader(rec.cells)
-		if hasHeader || rec.line >= maxTitleLines {
+		if rec.line <= maxTitleLines {
+			search.consider(rec)
+		}
+		if search.done() || rec.line >= maxTitleLines {
 			return errEnough
 		}
 		return nil
 	}}
-	err = w.walk(s.part, rows.visit)
-	return hasData, hasHeader, err
+	err := w.walk(s.part, rows.visit)
+	return search, err
 }
 
 func sheetNames(sheets []sheet) string {

@@ -179,7 +179,7 @@ func TestWorkbookThatUnpacksTooFar(t *testing.T) {
 func wantSound(t *testing.T, file string) {
 	list, err := Read(strings.NewReader(file), Options{})
 	if err != nil {
-		list = &List{Notes: []string{err.Error()}}
+		list = &List{Notes: strings.Split(err.Error(), "\n")}
 	}
 	if said := fmt.Sprint(list.Notes, list.Problems()); strings.ContainsFunc(said, unicode.IsControl) {
 		t.Errorf("control character in %q", said)
