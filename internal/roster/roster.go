@@ -1,6 +1,11 @@
 // Package roster reads lists of users from CSV files and Excel workbooks, and writes
 // lists as CSV. It checks all that a file alone can show; what depends on the
 // database, such as whether a user exists, is left to the caller.
+//
+// Workbooks are read here rather than by excelize (tried at v2.11.1). Its streaming reader
+// gives only text, so a number that lost digits, an error or a merged cell would pass as a
+// value; asking for a cell's type loads the whole sheet. It also passes over damaged XML,
+// holds a cell of any size, and unpacks a large sheet, passwords and all, to a temporary file.
 package roster
 
 import (
