@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"reflect"
 	"regexp"
 	"strings"
 	"unicode/utf8"
@@ -13,11 +14,16 @@ import (
 	"gsmauth/internal/sqlstore"
 )
 
-func trimmed(d identity.Database) identity.Database {
-	return identity.Database{
-		Server: strings.TrimSpace(d.Server), Name: strings.TrimSpace(d.Name), User: strings.TrimSpace(d.User),
-		Password: identity.Secret(strings.TrimSpace(string(d.Password))),
-	}
+// row returns what to store for the values given, in place of old or of nothing.
+func (r *Registry) row(old, given identity.Database) identity.Database {
+	return r.cfg.SQLServer.Row(r.cfg.Registry, old, given)
+}
+
+// same says whether two rows mean one database and login, however they are written.
+func (r *Registry) same(a, b identity.Database) bool {
+	first, firstErr := r.target(a)
+	second, secondErr := r.target(b)
+	return firstErr == nil && secondErr == nil && reflect.DeepEqual(first, second)
 }
 
 func (r *Registry) target(d identity.Database) (dsn.Target, error) {
@@ -29,7 +35,7 @@ func (r *Registry) target(d identity.Database) (dsn.Target, error) {
 
 // HasLogin says whether the database at d is entered with a user name, and so perhaps a password.
 func (r *Registry) HasLogin(d identity.Database) bool {
-	target, err := r.target(d)
+	target, err := r.target(r.row(identity.Database{}, d))
 	return err == nil && target.Engine != dsn.SQLite && target.User != ""
 }
 
@@ -51,7 +57,7 @@ var (
 	// Azure's user names hold an @, which in an option is no sign of a password.
 	atInOption = regexp.MustCompile(`^[^@]*\?[^@]*user[^@=&]*=[^@&]*@[^@]*$`)
 	// To the end, since a password may hold the separator.
-	passwordOption = regexp.MustCompile(`(?is)((?:p[\s+]*w[\s+]*d|pass[\s+]*word)[\s+]*=).*`)
+	passwordOption = regexp.MustCompile(strings.ReplaceAll(`(?is)((?:p w d|p a s s w o r d) =).*`, " ", `[\s+]*`))
 )
 
 // MaskServer returns a DbServer with any password in it hidden, even if it is malformed.

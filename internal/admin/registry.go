@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"gsmauth/internal/config"
 	"gsmauth/internal/identity"
@@ -44,11 +45,20 @@ type creator interface {
 	CreateTable(context.Context) (bool, error)
 }
 
+// settling is how long a new database may stay out of reach. After a login to it has
+// failed, PgBouncer by default tries no other for 15 s.
+const settling = 20 * time.Second
+
 func create(ctx context.Context, store creator) (made Created, err error) {
-	if made.Database, err = store.CreateDatabase(ctx); err == nil {
-		made.Table, err = store.CreateTable(ctx)
+	if made.Database, err = store.CreateDatabase(ctx); err != nil {
+		return made, err
 	}
-	return made, err
+	for since := time.Now(); ; time.Sleep(250 * time.Millisecond) {
+		made.Table, err = store.CreateTable(ctx)
+		if !made.Database || !errors.Is(err, identity.ErrUnavailable) || time.Since(since) > settling {
+			return made, err
+		}
+	}
 }
 
 // Init makes the registry's database and table, where they are missing.
@@ -102,7 +112,7 @@ func (r *Registry) CheckNew(t identity.Tenant) error {
 	if _, err := cleanName("the company id", t.CompanyID, identity.MaxCompanyID); err != nil {
 		return err
 	}
-	_, err := r.target(t.Database)
+	_, err := r.target(r.row(identity.Database{}, t.Database))
 	return err
 }
 
@@ -116,15 +126,15 @@ func (r *Registry) AddTenant(ctx context.Context, t identity.Tenant, createStore
 	if err != nil {
 		return made, err
 	}
+	t.Database = r.row(identity.Database{}, t.Database)
 	for _, other := range alike {
 		if strings.TrimSpace(other.CompanyID) != t.CompanyID {
 			return made, fmt.Errorf("tenant %q exists, and ids that differ only in case are the same", other.CompanyID)
 		}
-		if trimmed(other.Database) != trimmed(t.Database) {
+		if !r.same(other.Database, t.Database) {
 			return made, fmt.Errorf("tenant %q exists, with other details: change them with gsmauth tenant update", other.CompanyID)
 		}
 	}
-	t.Database = trimmed(t.Database)
 	if made, err = r.try(ctx, t, createStore); err != nil || len(alike) > 0 {
 		return made, err
 	}
@@ -137,8 +147,18 @@ func (r *Registry) AddTenant(ctx context.Context, t identity.Tenant, createStore
 
 // Move points t at another database, or login, once the Users table there answers.
 func (r *Registry) Move(ctx context.Context, t identity.Tenant, to identity.Database, createStore bool) (Created, error) {
-	t.Database = trimmed(to)
+	old := t.Database
+	t.Database = r.row(old, to)
 	made, err := r.try(ctx, t, createStore)
+	// A password that is the same as the stored text may have been typed again, because
+	// what look like quotes or options there are part of it.
+	old.Password = ""
+	if retyped := r.row(old, to); err != nil && made == (Created{}) && retyped != t.Database {
+		t.Database = retyped
+		if again, againErr := r.try(ctx, t, createStore); againErr == nil {
+			made, err = again, nil
+		}
+	}
 	if err != nil {
 		return made, err
 	}

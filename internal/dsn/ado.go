@@ -10,23 +10,32 @@ import (
 
 // readADO applies an ADO.NET string by the rules of Microsoft.Data.SqlClient.
 func (t *Target) readADO(text string) error {
-	var settings []setting
+	settings, err := splitADO(text)
+	if err != nil {
+		return err
+	}
+	return t.apply(settings)
+}
+
+// splitADO returns a string's settings, or with an error those before the fault.
+func splitADO(text string) (settings []setting, _ error) {
 	for rest := text; ; {
 		rest = strings.TrimLeftFunc(rest, func(r rune) bool { return r == ';' || unicode.IsSpace(r) })
 		if rest == "" {
-			return t.apply(settings)
+			return settings, nil
 		}
 		position := len(text) - len(rest) + 1
 		key, after, found := strings.Cut(rest, "=")
 		if key = strings.TrimSpace(key); !found || !keywordShape.MatchString(key) {
-			return fmt.Errorf("expected KEYWORD=VALUE at character %d: put a value that holds ; in quotes, "+
+			return settings, fmt.Errorf("expected KEYWORD=VALUE at character %d: put a value that holds ; in quotes, "+
 				"or use a URL (sqlserver://, postgres://, mysql://, sqlite:)", position)
 		}
+		quoted := strings.IndexAny(strings.TrimSpace(after), `'"`) == 0
 		value, after, err := cutValue(after)
 		if err != nil {
-			return fmt.Errorf("the value of %q %w", key, err)
+			return settings, fmt.Errorf("the value of %q %w", key, err)
 		}
-		settings, rest = append(settings, setting{key, value}), after
+		settings, rest = append(settings, setting{key, value, quoted}), after
 	}
 }
 

@@ -3,11 +3,11 @@
 package dsn
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
 	"net/url"
-	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
@@ -30,7 +30,7 @@ const (
 // Target is one database and how to reach it.
 type Target struct {
 	Engine   Engine
-	Host     string
+	Host     string // on PostgreSQL, perhaps several joined by commas
 	Port     int    // 0 is the engine's default
 	Database string // on SQLite, the file's path
 	User     string
@@ -51,14 +51,15 @@ type Target struct {
 // Server names the database server, so that targets that share one can be told.
 // All SQLite files count as one.
 func (t Target) Server() string {
-	return fmt.Sprintf(`%s://%s:%d\%s`, t.Engine, strings.ToLower(t.Host), t.Port, t.TDS.Instance)
+	port := cmp.Or(string(t.Options["port"]), strconv.Itoa(t.Port))
+	return fmt.Sprintf(`%s://%s:%s\%s`, t.Engine, strings.ToLower(t.Host), port, t.TDS.Instance)
 }
 
 // Policy holds the settings that apply to every SQL Server connection.
 type Policy struct {
 	// VerifyTenants checks the certificates of tenants' servers, which the .NET service does not.
 	VerifyTenants bool
-	// LegacyTLS allows TLS 1.0 and 1.1 and RSA key exchange.
+	// LegacyTLS allows TLS 1.0 and 1.1, RSA key exchange and SHA-1 signatures.
 	LegacyTLS bool
 }
 
@@ -76,53 +77,6 @@ func (p Policy) Parse(text string) (Target, error) {
 		return Target{}, err
 	}
 	return t, t.check()
-}
-
-// Tenant reads a registry row. Unless the row names a scheme, the tenant is on the
-// registry's engine and takes its TLS options. It never takes the registry's login.
-func (p Policy) Tenant(registry Target, row identity.Database) (Target, error) {
-	t := Target{Engine: registry.Engine, TDS: TDS{TrustCertificate: !p.VerifyTenants, LegacyTLS: p.LegacyTLS}}
-	var err error
-	switch server := strings.TrimSpace(row.Server); {
-	case scheme.MatchString(server):
-		err = t.readURL(server)
-	case t.Engine == SQLServer:
-		err = t.readDataSource(server)
-	case t.Engine == SQLite && server != "":
-		err = errors.New("under a SQLite registry it must be empty, or start with a scheme such as postgres://")
-	case t.Engine != SQLite:
-		t.Options = tlsOptions(registry.Options)
-		err = t.readHostPort(server)
-	}
-	if err != nil {
-		return Target{}, fmt.Errorf("DbServer: %w", err)
-	}
-	if name := strings.TrimSpace(row.Name); name != "" {
-		t.Database = name
-	}
-	if user := strings.TrimSpace(row.User); user != "" {
-		t.User = user
-	}
-	if password := strings.TrimSpace(string(row.Password)); password != "" {
-		t.Password = identity.Secret(password)
-	}
-	if t.Database == "" {
-		return Target{}, errors.New("DatabaseName is empty")
-	}
-	if t.Engine == SQLite && registry.Engine == SQLite && !filepath.IsAbs(t.Database) {
-		t.Database = filepath.Join(filepath.Dir(registry.Database), t.Database)
-	}
-	return t, t.check()
-}
-
-func tlsOptions(options map[string]identity.Secret) map[string]identity.Secret {
-	kept := map[string]identity.Secret{}
-	for _, name := range []string{"sslmode", "sslrootcert", "tls"} {
-		if value, ok := options[name]; ok {
-			kept[name] = value
-		}
-	}
-	return kept
 }
 
 func (t *Target) check() error {
@@ -157,6 +111,7 @@ func (t *Target) readURL(text string) error {
 	if t.Engine, known = engines[strings.ToLower(name)]; !known {
 		return fmt.Errorf("unknown scheme %q: use sqlserver, postgres, mysql or sqlite", name)
 	}
+	text, hosts := cutHostList(text)
 	u, err := url.Parse(text)
 	// An @ after the host means that a password was cut short, and that the rest of it
 	// would travel, and be logged, as a database name.
@@ -171,6 +126,9 @@ func (t *Target) readURL(text string) error {
 		if strings.Contains(name, "@") {
 			return errURL
 		}
+	}
+	if hosts != "" && t.Engine != Postgres {
+		return errors.New("only a PostgreSQL URL may list several hosts, or a folder: write HOST or HOST:PORT")
 	}
 	password, _ := u.User.Password()
 	t.Host, t.User, t.Password = u.Hostname(), u.User.Username(), identity.Secret(password)
@@ -196,6 +154,9 @@ func (t *Target) readURL(text string) error {
 		default:
 			t.Options[name] = identity.Secret(value)
 		}
+	}
+	if hosts != "" {
+		return t.readHostList(hosts)
 	}
 	return nil
 }

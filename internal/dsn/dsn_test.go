@@ -39,6 +39,7 @@ func TestParseSQLServer(t *testing.T) {
 		"Server=tcp:[::1],1500":           func(t *Target) { t.Host, t.Port = "::1", 1500 },
 		"ApplicationIntent=readonly":      func(t *Target) { t.TDS.ReadOnly = true },
 		"Failover Partner=b,1500":         func(t *Target) { t.TDS.FailoverHost, t.TDS.FailoverPort = "b", 1500 },
+		"ConnectRetryCount=0;Connect Retry Interval=5": func(t *Target) { t.TDS.LoginAttempts, t.TDS.RetryInterval = 1, 5*time.Second },
 		"Connect Timeout=3;Command Timeout=4;Max Pool Size=5;Connection Lifetime=6": func(t *Target) {
 			t.LoginTimeout, t.CommandTimeout, t.PoolSize, t.Lifetime = 3*time.Second, 4*time.Second, 5, 6*time.Second
 		},
@@ -63,9 +64,12 @@ func TestParseURL(t *testing.T) {
 		"PostgreSQL://u@[::1]:5/r?sslmode=require&password=p": {
 			Engine: Postgres, Host: "::1", Port: 5, Database: "r", User: "u", Password: "p", Options: options{"sslmode": "require"},
 		},
-		"mysql://u:p@db/r":  {Engine: MySQL, Host: "db", Database: "r", User: "u", Password: "p", Options: options{}},
-		"sqlite:a b?#%.db":  {Engine: SQLite, Database: "a b?#%.db"},
-		"sqlite:///var/r.d": {Engine: SQLite, Database: "/var/r.d"},
+		"postgres://u:p,q@a:1,[::1]:2,c/r": {Engine: Postgres, Host: "a,::1,c", Database: "r", User: "u", Password: "p,q", Options: options{"port": "1,2,"}},
+		"postgres://a,b?port=7":            {Engine: Postgres, Host: "a,b", Options: options{"port": "7"}},
+		"postgres://%2Frun%2Fpg:5/r":       {Engine: Postgres, Host: "/run/pg", Database: "r", Options: options{"port": "5"}},
+		"mysql://u:p@db/r":                 {Engine: MySQL, Host: "db", Database: "r", User: "u", Password: "p", Options: options{}},
+		"sqlite:a b?#%.db":                 {Engine: SQLite, Database: "a b?#%.db"},
+		"sqlite:///var/r.d":                {Engine: SQLite, Database: "/var/r.d"},
 	} {
 		if got, err := (Policy{}).Parse(text); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s:\n got %+v, %v\nwant %+v", text, got, err, want)
@@ -96,6 +100,10 @@ func TestErrorsNameTheCauseAndNoSecret(t *testing.T) {
 		"postgres://u:a@b/s3cret@db/r":                  "percent-encode",
 		"postgres://u:s3cret#@db/r":                     "percent-encode",
 		"mysql://u:s3cret@db":                           "no database",
+		"mysql://u:s3cret@a,b/r":                        "several hosts",
+		"postgres://u:s3cret@a:1,b:x/r":                 "port",
+		"postgres://u:s3,cret/x@db/r":                   "percent-encode",
+		ado + "ConnectRetryCount=256":                   "0 to 255",
 		"sqlite:":                                       "path",
 	}
 	if runtime.GOOS != "windows" {
@@ -111,7 +119,7 @@ func TestErrorsNameTheCauseAndNoSecret(t *testing.T) {
 func TestTenant(t *testing.T) {
 	const password = `a;b=c@d/e'f"`
 	tds := Target{Engine: SQLServer, User: "registry", TDS: TDS{Encryption: EncryptLogin}}
-	pg := Target{Engine: Postgres, Options: options{"sslmode": "verify-full", "search_path": "x"}}
+	pg := Target{Engine: Postgres, Options: options{"sslmode": "verify-full", "search_path": "x", "target_session_attrs": "primary"}}
 	file := Target{Engine: SQLite, Database: filepath.Join("data", "registry.db")}
 	for _, tc := range []struct {
 		policy   Policy
@@ -122,6 +130,7 @@ func TestTenant(t *testing.T) {
 		{Policy{}, tds, " db:1444 ", Target{Engine: SQLServer, Host: "db", Port: 1444, TDS: TDS{TrustCertificate: true}}},
 		{Policy{VerifyTenants: true}, tds, `db\i`, Target{Engine: SQLServer, Host: "db", TDS: TDS{Instance: "i"}}},
 		{Policy{}, pg, "db:5", Target{Engine: Postgres, Host: "db", Port: 5, Options: options{"sslmode": "verify-full"}}},
+		{Policy{}, pg, "a:5, b", Target{Engine: Postgres, Host: "a,b", Options: options{"port": "5,", "sslmode": "verify-full", "target_session_attrs": "primary"}}},
 		{Policy{}, pg, "mysql://db?tls=true", Target{Engine: MySQL, Host: "db", Options: options{"tls": "true"}}},
 		{Policy{}, file, "", Target{Engine: SQLite, Database: filepath.Join("data", "T")}},
 		{Policy{}, file, "sqlite:", Target{Engine: SQLite, Database: filepath.Join("data", "T")}},
@@ -141,7 +150,7 @@ func TestTenant(t *testing.T) {
 		registry Target
 		row      identity.Database
 	}{
-		{tds, identity.Database{Server: "db;Encrypt=False", Name: "T", User: "u"}},
+		{tds, identity.Database{Server: "db;Encrypt=Maybe", Name: "T", User: "u"}},
 		{tds, identity.Database{Server: "db", User: "u"}},
 		{pg, identity.Database{Name: "T"}},
 		{file, identity.Database{Server: "db", Name: "T"}},

@@ -41,9 +41,14 @@ type TDS struct {
 	FailoverPort        int
 	Application         string
 	Workstation         string
+	LoginAttempts       int           // one more than ConnectRetryCount; 0 leaves the default
+	RetryInterval       time.Duration // 0 leaves the default
 }
 
-type setting struct{ keyword, value string }
+type setting struct {
+	keyword, value string
+	quoted         bool
+}
 
 // synonyms maps a keyword, in lower case and without spaces, to the name used in set.
 var synonyms = map[string]string{
@@ -59,7 +64,7 @@ var synonyms = map[string]string{
 // harmless keywords tune parts of SqlClient that have no counterpart here.
 var harmless = []string{
 	"multipleactiveresultsets", "persistsecurityinfo", "pooling", "minpoolsize", "poolblockingperiod",
-	"connectretrycount", "connectretryinterval", "currentlanguage", "enlist", "packetsize", "replication",
+	"currentlanguage", "enlist", "packetsize", "replication",
 	"transactionbinding", "typesystemversion", "ipaddresspreference", "transparentnetworkipresolution",
 	"serverspn", "failoverpartnerspn", "attestationprotocol", "enclaveattestationurl",
 }
@@ -94,7 +99,7 @@ func (t *Target) readSQLServerQuery(query url.Values) error {
 		if !keywordShape.MatchString(key) {
 			return errURL
 		}
-		settings = append(settings, setting{key, query[key][len(query[key])-1]})
+		settings = append(settings, setting{keyword: key, value: query[key][len(query[key])-1]})
 	}
 	return t.apply(settings)
 }
@@ -140,6 +145,10 @@ func (t *Target) set(name, value string) (err error) {
 		t.CommandTimeout, err = parseSeconds(value)
 	case "connectionlifetime":
 		t.Lifetime, err = parseSeconds(value)
+	case "connectretrycount":
+		t.TDS.LoginAttempts, err = parseRetries(value)
+	case "connectretryinterval":
+		t.TDS.RetryInterval, err = parseSeconds(value)
 	case "maxpoolsize":
 		if t.PoolSize, err = strconv.Atoi(value); err != nil || t.PoolSize < 1 {
 			err = errors.New("must be a whole number, 1 or more")
@@ -198,6 +207,18 @@ func parseSeconds(value string) (time.Duration, error) {
 		return 0, errors.New("must be a whole number of seconds")
 	}
 	return time.Duration(seconds) * time.Second, nil
+}
+
+// parseRetries returns the number of attempts in all.
+func parseRetries(value string) (int, error) {
+	if value == "" {
+		return 0, nil
+	}
+	retries, err := strconv.ParseUint(value, 10, 8)
+	if err != nil {
+		return 0, errors.New("must be a whole number from 0 to 255")
+	}
+	return int(retries) + 1, nil
 }
 
 // readDataSource takes [tcp:]host[\instance][,port], with the last two in either
