@@ -3,68 +3,128 @@ package sqlstore
 import (
 	"context"
 	"database/sql/driver"
+	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net"
-	"net/url"
-	"strconv"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/stdlib"
 
 	"gsmauth/internal/dsn"
 )
 
 func (postgres) connector(t dsn.Target) (driver.Connector, error) {
-	options := url.Values{"application_name": {"gsmauth"}}
-	for name, value := range map[string]string{"host": t.Host, "user": t.User, "dbname": t.Database} {
-		if value != "" {
-			options.Set(name, value)
-		}
-	}
-	if t.Port != 0 {
-		options.Set("port", strconv.Itoa(t.Port))
-	}
-	for name, value := range t.Options {
-		options.Set(name, string(value))
-	}
-	options.Set("client_encoding", "UTF8")
-	// libpq's URLs have no + for a space.
-	config, err := pgx.ParseConfig("postgres:///?" + strings.ReplaceAll(options.Encode(), "+", "%20"))
+	options, err := libpqOptions(t)
 	if err != nil {
-		// The driver quotes the whole string first, and its options may hold a secret.
-		_, cause, _ := strings.Cut(err.Error(), "`: ")
-		return nil, fmt.Errorf("an option is wrong: %s", cause)
+		return nil, err
 	}
-	if t.Password != "" {
-		config.Password = string(t.Password)
+	wanted := []string{options["target_session_attrs"]}
+	if wanted[0] == "prefer-standby" {
+		wanted = []string{"standby", "any"}
 	}
-	dial := config.DialFunc
-	config.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
-		if ctx.Value(loginKey{}) != nil {
-			return dial(ctx, network, address)
+	var c postgresConnector
+	for _, attrs := range wanted {
+		if attrs != "" {
+			options["target_session_attrs"] = attrs
 		}
-		// The driver is asking the server to cancel an abandoned query. Left alone it
-		// would hold this socket open to a silent server for 15 s.
-		ctx, cancel := context.WithTimeout(ctx, cancelGrace)
-		defer cancel()
-		conn, err := dial(ctx, network, address)
-		if err == nil {
-			time.AfterFunc(cancelGrace, func() { _ = conn.Close() })
+		hosts, err := postgresHosts(options, t.Password)
+		if err != nil {
+			return nil, err
 		}
+		c.rounds = append(c.rounds, hosts)
+	}
+	return c, nil
+}
+
+// postgresConnector goes through a list of hosts as libpq does. The driver would let a
+// silent one use up the deadline.
+type postgresConnector struct {
+	rounds [][]*postgresHost // the list, once for each kind of server that will do, best first
+}
+
+func (postgresConnector) Driver() driver.Driver { return stdlib.GetDefaultDriver() }
+
+func (c postgresConnector) Connect(ctx context.Context) (driver.Conn, error) {
+	var hosts []*postgresHost
+	for _, round := range c.rounds {
+		hosts = append(hosts, inOrder(round, round[0].balanced)...)
+	}
+	conn, _, err := firstToAnswer(context.WithValue(ctx, loginKey{}, true), hosts,
+		func(ctx context.Context, h *postgresHost) (driver.Conn, error) { return h.connect(ctx) })
+	return conn, err
+}
+
+func inOrder[T any](list []T, random bool) []T {
+	if random {
+		list = slices.Clone(list)
+		rand.Shuffle(len(list), func(i, j int) { list[i], list[j] = list[j], list[i] })
+	}
+	return list
+}
+
+// postgresHost is one entry of a list of hosts.
+type postgresHost struct {
+	config   *pgx.ConnConfig
+	dialer   net.Dialer
+	address  string // if not "", used in place of looking the name up
+	balanced bool   // hosts and their addresses are tried in random order
+}
+
+func (h *postgresHost) connect(ctx context.Context) (driver.Conn, error) {
+	addresses := []string{h.address}
+	if network, _ := pgconn.NetworkAddress(h.config.Host, h.config.Port); h.address == "" && network == "tcp" {
+		// After a failure, the driver looks the name up and words the error.
+		if found, err := h.config.LookupFunc(ctx, h.config.Host); err == nil {
+			addresses = inOrder(found, h.balanced)
+		}
+	}
+	conn, _, err := firstToAnswer(ctx, addresses, h.connectAt)
+	return conn, err
+}
+
+func (h *postgresHost) connectAt(ctx context.Context, address string) (driver.Conn, error) {
+	config := *h.config
+	config.DialFunc = h.dial
+	config.LookupFunc = func(ctx context.Context, name string) ([]string, error) {
+		if address != "" && name == h.config.Host { // PGHOST or a service file may list others
+			return []string{address}, nil
+		}
+		return h.config.LookupFunc(ctx, name)
+	}
+	conn, err := stdlib.GetConnector(config).Connect(ctx)
+	refusal, refused := errors.AsType[*pgconn.PgError](err)
+	switch {
+	case !refused:
 		return conn, err
+	case strings.HasPrefix(refusal.Message, "unsupported startup parameter"):
+		return nil, fmt.Errorf("%w (PgBouncer cannot pass it on: take it out of the URL, and use ALTER ROLE ... SET)", err)
+	case slices.Contains([]string{"28P01", "3D000", "42501"}, refusal.Code): // the password, the database, the right to connect
+		return nil, finalError{err}
 	}
-	return postgresConnector{stdlib.GetConnector(*config)}, nil
+	return nil, err
 }
 
 const cancelGrace = 500 * time.Millisecond
 
+// loginKey marks the dials that open a session.
 type loginKey struct{}
 
-// postgresConnector marks the dials that open a session.
-type postgresConnector struct{ driver.Connector }
-
-func (c postgresConnector) Connect(ctx context.Context) (driver.Conn, error) {
-	return c.Connector.Connect(context.WithValue(ctx, loginKey{}, true))
+func (h *postgresHost) dial(ctx context.Context, network, address string) (net.Conn, error) {
+	if ctx.Value(loginKey{}) != nil {
+		return h.dialer.DialContext(ctx, network, address)
+	}
+	// The driver is asking the server to cancel an abandoned query. Left alone it
+	// would hold this socket open to a silent server for 15 s.
+	ctx, cancel := context.WithTimeout(ctx, cancelGrace)
+	defer cancel()
+	conn, err := h.dialer.DialContext(ctx, network, address)
+	if err == nil {
+		time.AfterFunc(cancelGrace, func() { _ = conn.Close() })
+	}
+	return conn, err
 }

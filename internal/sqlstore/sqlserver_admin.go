@@ -2,6 +2,7 @@ package sqlstore
 
 import (
 	"database/sql"
+	"errors"
 	"fmt"
 	"strings"
 
@@ -27,8 +28,18 @@ var sqlServerAdmin = &adminSQL{
 
 func (sqlServer) adminSQL() *adminSQL { return sqlServerAdmin }
 
+// newDatabase asks sys.databases, since on Azure SQL DB_ID knows only the current database.
 func (e sqlServer) newDatabase(s *session, name string) (string, error) {
-	if exists, err := s.finds("SELECT 1 WHERE DB_ID(@p1) IS NOT NULL", name); exists || err != nil {
+	if exists, err := s.finds("SELECT 1 FROM sys.databases WHERE name = @p1", name); exists || err != nil {
+		return "", err
+	}
+	// A managed instance, engine edition 8, is paid for as a whole.
+	billed, err := s.finds(`SELECT 1 WHERE CAST(SERVERPROPERTY('Edition') AS nvarchar(128)) = 'SQL Azure'
+		AND CAST(SERVERPROPERTY('EngineEdition') AS int) <> 8`)
+	if billed {
+		err = errors.New("on Azure SQL each database is paid for: create it there, in the tier that you choose, and run this command again")
+	}
+	if err != nil {
 		return "", err
 	}
 	return "CREATE DATABASE " + e.dialect().quote(name), nil

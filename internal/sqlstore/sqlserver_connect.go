@@ -8,6 +8,8 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -20,45 +22,78 @@ import (
 )
 
 func (sqlServer) connector(t dsn.Target) (driver.Connector, error) {
-	primary, err := newTDSConnector(t)
-	if err != nil || t.TDS.FailoverHost == "" {
-		return primary, err
+	// SqlClient's default of ten seconds between attempts is more than a call has.
+	c := &sqlServerConnector{timeout: t.LoginTimeout, attempts: cmp.Or(t.TDS.LoginAttempts, 2), interval: cmp.Or(t.TDS.RetryInterval, time.Second)}
+	targets := []dsn.Target{t}
+	if t.TDS.FailoverHost != "" {
+		t.Host, t.Port, t.TDS.Instance = t.TDS.FailoverHost, t.TDS.FailoverPort, ""
+		targets = append(targets, t)
 	}
-	t.Host, t.Port, t.TDS.Instance = t.TDS.FailoverHost, t.TDS.FailoverPort, ""
-	partner, err := newTDSConnector(t)
-	return &mirrored{Connector: primary, partner: partner}, err
+	for _, target := range targets {
+		server, err := newTDSServer(target)
+		if err != nil {
+			return nil, err
+		}
+		c.servers = append(c.servers, server)
+	}
+	return c, nil
 }
 
-// mirrored tries a server and its failover partner, the one that last answered first.
-// The driver would let a silent server use up the deadline, and would check the
-// partner's certificate against the other's name.
-type mirrored struct {
-	driver.Connector
-	partner    driver.Connector
-	failedOver atomic.Bool
+// sqlServerConnector tries a server and any failover partner, the one that last answered
+// first, and again after a transient error. The driver would let a silent server use up
+// the deadline, and would check the partner's certificate against the other's name.
+type sqlServerConnector struct {
+	servers           []*tdsServer
+	lastAnswered      atomic.Int32
+	attempts          int
+	timeout, interval time.Duration
 }
 
-func (m *mirrored) Connect(ctx context.Context) (driver.Conn, error) {
-	first, second, failedOver := m.Connector, m.partner, m.failedOver.Load()
-	if failedOver {
-		first, second = second, first
+func (c *sqlServerConnector) Driver() driver.Driver { return &mssql.Driver{} }
+
+func (c *sqlServerConnector) Connect(ctx context.Context) (driver.Conn, error) {
+	if c.timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, c.timeout)
+		defer cancel()
 	}
-	deadline, _ := ctx.Deadline() // every call has one
-	half, cancel := context.WithTimeout(ctx, time.Until(deadline)/2)
-	defer cancel()
-	conn, err := first.Connect(half)
-	if err == nil {
-		return conn, nil
+	first := int(c.lastAnswered.Load())
+	servers := slices.Concat(c.servers[first:], c.servers[:first])
+	for left := c.attempts; ; left-- {
+		conn, index, err := firstToAnswer(ctx, servers, func(ctx context.Context, s *tdsServer) (driver.Conn, error) { return s.connect(ctx) })
+		if err == nil {
+			c.lastAnswered.Store(int32((first + index) % len(servers)))
+		}
+		if left == 1 || !transient(err) {
+			return conn, err
+		}
+		select {
+		case <-ctx.Done():
+			return nil, err
+		case <-time.After(share(ctx, left, c.interval)):
+		}
 	}
-	conn, secondErr := second.Connect(ctx)
-	if secondErr != nil {
-		return nil, fmt.Errorf("%w; its partner: %w", err, secondErr)
-	}
-	m.failedOver.Store(!failedOver)
-	return conn, nil
 }
 
-func newTDSConnector(t dsn.Target) (driver.Connector, error) {
+// transientErrors are those after which SqlClient logs in again: the database cannot be
+// opened, is at a limit, is being moved, is busy, is unavailable, or is paused.
+var transientErrors = []int32{4060, 10928, 10929, 40197, 40501, 40613, 42108, 42109}
+
+func transient(err error) bool {
+	refusal, _ := errors.AsType[mssql.Error](err)
+	return slices.ContainsFunc(refusal.All, func(e mssql.Error) bool { return slices.Contains(transientErrors, e.Number) })
+}
+
+// allowSHA1 lets TLS 1.2 handshakes be signed with SHA-1, which Go can do only for the
+// whole process. It reads GODEBUG again when that changes. An operator's own entry stands.
+func allowSHA1() error {
+	if settings := os.Getenv("GODEBUG"); !strings.Contains(settings, "tlssha1=") {
+		return os.Setenv("GODEBUG", strings.TrimPrefix(settings+",tlssha1=1", ","))
+	}
+	return nil
+}
+
+func newTDSServer(t dsn.Target) (*tdsServer, error) {
 	o := t.TDS
 	trust := o.Encryption == dsn.EncryptLogin || o.TrustCertificate && o.Encryption != dsn.EncryptStrict
 	secure, err := msdsn.SetupTLS(o.AuthorityFile, o.PinnedCertificate, trust, cmp.Or(o.HostInCertificate, t.Host), "1.2")
@@ -66,6 +101,9 @@ func newTDSConnector(t dsn.Target) (driver.Connector, error) {
 		return nil, err
 	}
 	if o.LegacyTLS {
+		if err := allowSHA1(); err != nil {
+			return nil, err
+		}
 		secure.MinVersion = tls.VersionTLS10
 		secure.CipherSuites = []uint16{
 			tls.TLS_RSA_WITH_AES_128_GCM_SHA256, tls.TLS_RSA_WITH_AES_256_GCM_SHA384,
@@ -75,7 +113,7 @@ func newTDSConnector(t dsn.Target) (driver.Connector, error) {
 			secure.CipherSuites = append(secure.CipherSuites, suite.ID)
 		}
 	}
-	return &tdsConnector{loginTimeout: t.LoginTimeout, config: msdsn.Config{
+	return &tdsServer{legacyTLS: o.LegacyTLS, config: msdsn.Config{
 		Host: t.Host, Port: uint64(t.Port), Instance: o.Instance, Protocols: []string{"tcp"},
 		Database: t.Database, User: t.User, Password: string(t.Password),
 		Encryption: map[dsn.Encryption]msdsn.Encryption{
@@ -90,10 +128,10 @@ func newTDSConnector(t dsn.Target) (driver.Connector, error) {
 	}}, nil
 }
 
-// tdsConnector makes the driver's login obey its context, which on its own it does not.
-type tdsConnector struct {
-	config       msdsn.Config
-	loginTimeout time.Duration
+// tdsServer makes the driver's login obey its context, which on its own it does not.
+type tdsServer struct {
+	config    msdsn.Config
+	legacyTLS bool
 }
 
 // tdsConn is a connection with its socket at hand.
@@ -102,15 +140,8 @@ type tdsConn struct {
 	socket net.Conn
 }
 
-func (c *tdsConnector) Driver() driver.Driver { return &mssql.Driver{} }
-
-func (c *tdsConnector) Connect(ctx context.Context) (driver.Conn, error) {
-	if c.loginTimeout > 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, c.loginTimeout)
-		defer cancel()
-	}
-	config := c.config
+func (s *tdsServer) connect(ctx context.Context) (driver.Conn, error) {
+	config := s.config
 	config.TLSConfig = config.TLSConfig.Clone() // the driver writes to it
 	dialer := &tdsDialer{login: ctx, host: config.Host, race: config.MultiSubnetFailover}
 	connector := mssql.NewConnectorConfig(config)
@@ -122,10 +153,10 @@ func (c *tdsConnector) Connect(ctx context.Context) (driver.Conn, error) {
 		return &tdsConn{conn.(*mssql.Conn), dialer.socket}, nil
 	case ctx.Err() != nil:
 		return nil, fmt.Errorf("the login did not finish in time: %w", ctx.Err())
-	case strings.Contains(err.Error(), "protocol version"):
-		return nil, fmt.Errorf("%w (the server offers only TLS 1.0 or 1.1: update it, or set GSMAUTH_SQLSERVER_LEGACY_TLS=true)", err)
 	case strings.Contains(err.Error(), "x509:"):
 		return nil, fmt.Errorf("%w (trust the server's certificate authority, or add TrustServerCertificate=True)", err)
+	case !s.legacyTLS && strings.Contains(err.Error(), "TLS Handshake failed"): // an old server may just hang up
+		return nil, fmt.Errorf("%w (the server may offer only TLS 1.0 or 1.1, or sign with SHA-1: update it, or set GSMAUTH_SQLSERVER_LEGACY_TLS=true)", err)
 	}
 	return nil, err
 }

@@ -2,16 +2,19 @@ package sqlstore
 
 import (
 	"bytes"
+	"context"
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/tls"
 	"crypto/x509"
+	"database/sql"
 	"encoding/binary"
 	"errors"
 	"io"
 	"math/big"
 	"net"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -19,9 +22,10 @@ import (
 	"gsmauth/internal/identity"
 	"gsmauth/internal/testkit"
 	"gsmauth/internal/testkit/faultproxy"
+	"gsmauth/internal/testkit/testdb"
 )
 
-// These tests need no SQL Server: a stand-in speaks TDS up to the end of the TLS handshake.
+// Most of these tests need no SQL Server: a stand-in speaks TDS up to the end of the TLS handshake, or of the login.
 
 // packets carries bytes in TDS pre-login packets.
 type packets struct {
@@ -162,4 +166,114 @@ func TestDialAnyKeepsOneConnection(t *testing.T) {
 	testkit.Must(t, err)
 	defer conn.Close()
 	testkit.Eventually(t, "one connection is left", func() bool { return live.Open() == 1 })
+}
+
+// Whether Go allows SHA-1 is a setting of the process, so this test runs alone.
+func TestSQLServerThatSignsWithSHA1(t *testing.T) {
+	t.Setenv("GODEBUG", "")
+	certificate := selfMade(t)
+	certificate.SupportedSignatureAlgorithms = []tls.SignatureScheme{tls.PKCS1WithSHA1}
+	for _, legacy := range []bool{false, true} {
+		result := make(chan handshake, 1)
+		address := fakeServer(t, func(conn net.Conn) {
+			result <- greet(conn, &tls.Config{
+				Certificates: []tls.Certificate{certificate}, MaxVersion: tls.VersionTLS12,
+				CipherSuites: []uint16{tls.TLS_ECDHE_RSA_WITH_AES_256_GCM_SHA384},
+			})
+		})
+		err := connectTo(t, dsn.Policy{LegacyTLS: legacy}, address, "TrustServerCertificate=True")
+		if got := <-result; (got.err == nil) != legacy || strings.Contains(err.Error(), "GSMAUTH_SQLSERVER_LEGACY_TLS") == legacy {
+			t.Errorf("legacy %v: the server saw %v, and the client %v", legacy, got.err, err)
+		}
+	}
+}
+
+// answerLogin takes a login without TLS, and refuses it with the errors given, if any.
+func answerLogin(conn net.Conn, numbers ...uint32) {
+	p, request := &packets{Conn: conn}, make([]byte, 4096)
+	_, _ = p.Read(request)
+	_ = p.send(0x04, []byte{1, 0, 6, 0, 1, 0xff, 2})
+	_, _ = p.Read(request)
+	tokens, status := []byte{0xad, 10, 0, 1, 0x74, 0, 0, 4, 0, 16, 0, 0, 0}, byte(0)
+	if len(numbers) > 0 {
+		tokens, status = nil, 2
+	}
+	for _, number := range numbers {
+		tokens = append(binary.LittleEndian.AppendUint32(append(tokens, 0xaa, 14, 0), number), 1, 14, 0, 0, 0, 0, 0, 0, 0, 0)
+	}
+	_ = p.send(0x04, append(append(tokens, 0xfd, status), make([]byte, 11)...))
+	_, _ = p.Read(request)
+}
+
+func tdsLogin(ctx context.Context, t *testing.T, address, options string) error {
+	target, err := dsn.Policy{}.Parse("UID=u;PWD=s3cret;Encrypt=disable;Server=" + address + ";" + options)
+	testkit.Must(t, err)
+	connector, err := sqlServer{}.connector(target)
+	testkit.Must(t, err)
+	conn, err := connector.Connect(ctx)
+	if err == nil {
+		_ = conn.Close()
+	}
+	return err
+}
+
+func TestSQLServerLoginIsRepeatedAfterATransientError(t *testing.T) {
+	t.Parallel()
+	for name, tc := range map[string]struct {
+		options         string
+		numbers         []uint32
+		refusals, tries int32
+	}{
+		"by default once":     {"", []uint32{40613}, 1, 2},
+		"and only once":       {"", []uint32{40501}, 9, 2},
+		"not the last error":  {"", []uint32{4060, 18456}, 1, 2},
+		"a wrong password":    {"ConnectRetryCount=3", []uint32{18456}, 9, 1},
+		"turned off":          {"Connect Retry Count=0", []uint32{40613}, 9, 1},
+		"within the deadline": {"ConnectRetryCount=3;ConnectRetryInterval=60;Connect Timeout=12", []uint32{10928}, 2, 3},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			var tries atomic.Int32
+			address := fakeServer(t, func(conn net.Conn) {
+				if tries.Add(1) <= tc.refusals {
+					answerLogin(conn, tc.numbers...)
+				} else {
+					answerLogin(conn)
+				}
+			})
+			if err := tdsLogin(t.Context(), t, address, tc.options); tries.Load() != tc.tries || (err == nil) != (tc.tries > tc.refusals) {
+				t.Errorf("%d tries: %v", tries.Load(), err)
+			}
+		})
+	}
+}
+
+// An import's context has no deadline.
+func TestSQLServerWithAPartnerIsReachedWithoutADeadline(t *testing.T) {
+	t.Parallel()
+	address := fakeServer(t, func(conn net.Conn) { answerLogin(conn) })
+	testkit.Must(t, tdsLogin(t.Context(), t, address, "Failover Partner="+testkit.FreeAddress(t)))
+}
+
+// posingAsAzure makes a server answer as Azure SQL Database does in master.
+type posingAsAzure struct{ *sql.Conn }
+
+func (c posingAsAzure) QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error) {
+	azure := strings.NewReplacer("SERVERPROPERTY('Edition')", "'SQL Azure'", "SERVERPROPERTY('EngineEdition')", "5", "DB_ID(@p1)", "NULL")
+	return c.Conn.QueryContext(ctx, azure.Replace(query), args...)
+}
+
+func TestNoDatabaseIsCreatedOnAzure(t *testing.T) {
+	t.Parallel()
+	existing := testdb.New(t, dsn.SQLServer).Target.Database
+	conn, err := testdb.Server(t, dsn.SQLServer).Conn(t.Context())
+	testkit.Must(t, err)
+	defer conn.Close()
+	s := &session{ctx: t.Context(), runner: posingAsAzure{conn}}
+	if statement, err := (sqlServer{}).newDatabase(s, existing); statement != "" || err != nil {
+		t.Errorf("for a database that exists: %q, %v", statement, err)
+	}
+	if statement, err := (sqlServer{}).newDatabase(s, testdb.Name()); statement != "" || err == nil || !strings.Contains(err.Error(), "Azure") {
+		t.Errorf("for a new database: %q, %v", statement, err)
+	}
 }

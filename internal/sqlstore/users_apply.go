@@ -70,7 +70,9 @@ func (w *bulkWrite) run(ctx context.Context, transact func(*session, func(*sessi
 					return err
 				}
 			}
-			s.runner = &reusing{Tx: s.runner.(*sql.Tx)}
+			runner := &reusing{Tx: s.runner.(*sql.Tx)}
+			defer runner.release()
+			s.runner = runner
 			for w.sent < len(w.changes) {
 				allow(db.timeout)
 				batch := w.next()
@@ -103,15 +105,22 @@ func (w *bulkWrite) run(ctx context.Context, transact func(*session, func(*sessi
 type reusing struct {
 	*sql.Tx
 	text      string
-	statement *sql.Stmt // the transaction's end closes it
+	statement *sql.Stmt
+}
+
+// release must come before the transaction's end. After it, a pooler has given the
+// session to another client, with the statement still in it.
+func (r *reusing) release() {
+	if r.statement != nil {
+		_ = r.statement.Close()
+		r.statement = nil
+	}
 }
 
 func (r *reusing) ExecContext(ctx context.Context, text string, args ...any) (_ sql.Result, err error) {
 	if text != r.text {
-		if r.statement != nil {
-			_ = r.statement.Close()
-		}
-		r.text, r.statement = text, nil
+		r.release()
+		r.text = text
 		return r.Tx.ExecContext(ctx, text, args...)
 	}
 	if r.statement == nil {

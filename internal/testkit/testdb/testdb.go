@@ -150,6 +150,12 @@ func (d *Database) Via(address string) *Database {
 	return &other
 }
 
+// Reopen returns d with a pool that goes the way that Via gave it.
+func (d *Database) Reopen() *Database {
+	other := *d
+	return other.connect()
+}
+
 // URL is d as DB_MASTER_URL names it.
 func (d *Database) URL() string {
 	u := d.url
