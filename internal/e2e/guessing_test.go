@@ -140,3 +140,23 @@ func TestHangingUpEarlyTellsNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestNoSpellingGainsGuessesOrShowsWhoExists(t *testing.T) {
+	t.Parallel()
+	_, tenant, server := acme(t)
+	tenant.AddUser("zo\u00eb")
+	for _, stem := range []string{"zo", "chlo"} {
+		name := stem + "\u00eb"
+		fail(t, server, 10, name)
+		for _, spelling := range []string{
+			name + "\u200b", "\ufeff" + name, "\u200b \ufeff" + name + "\u00a0\u2060", stem + "e\u0308", strings.ToUpper(stem) + "E\u0308\u200b",
+			name + strings.Repeat("\u200b", 300),
+		} {
+			if got := server.Login("ACME", spelling, site.Password).Status; got != http.StatusTooManyRequests {
+				t.Errorf("%.20q: got %d", spelling, got)
+			}
+		}
+		// Nobody has a name so long, whatever is in it.
+		wantStatus(t, server.Login("ACME", name+strings.Repeat("\u00a0", 30_000), site.Password), http.StatusUnauthorized)
+	}
+}
