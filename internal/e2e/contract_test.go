@@ -45,7 +45,11 @@ func TestLoginReplyTokenAndCookie(t *testing.T) {
 		t.Errorf("the token says %s", payload)
 	}
 	expires := time.Unix(claims.Exp, 0).UTC()
-	wantCookie := "gsm_token=" + reply.Data.Token + "; Path=/; Expires=" + expires.Format(http.TimeFormat) + "; HttpOnly; SameSite=Strict"
+	maxAge := reply.Cookie("gsm_token").MaxAge
+	if maxAge > 30*60 || time.Now().Add(time.Duration(maxAge)*time.Second).Before(expires) || reply.Cookie("gsm_device").MaxAge < maxAge {
+		t.Errorf("the cookies depend on the client's clock: %q", reply.Header["Set-Cookie"])
+	}
+	wantCookie := fmt.Sprintf("gsm_token=%s; Path=/; Expires=%s; Max-Age=%d; HttpOnly; SameSite=Strict", reply.Data.Token, expires.Format(http.TimeFormat), maxAge)
 	if got := reply.Header.Get("Set-Cookie"); got != wantCookie || reply.Data.ExpiresAtUTC != expires.Format("2006-01-02T15:04:05Z") {
 		t.Errorf("got  %s\nwant %s", got, wantCookie)
 	}
@@ -121,6 +125,11 @@ func TestLoginBodies(t *testing.T) {
 	}{
 		{"text/json", good, 200, ""},
 		{`Application/Vnd.x+JSON; charset="utf-8"`, "\ufeff " + good + "\n", 200, ""},
+		{"application/json, application/json", good, 200, ""},
+		{"application/json;charset=utf-8,application/json;charset=utf-8", good, 200, ""},
+		{"application/json; foo", good, 200, ""},
+		{"application/json ;; a=; b=c d; charset=utf-8; charset=UTF-8;", good, 200, ""},
+		{`application/json; foo; x="a,\";charset=latin1"; Charset = "utf-16", text/json`, inUTF16(good, binary.LittleEndian), 200, ""},
 		{wide, inUTF16(good, binary.LittleEndian), 200, ""},
 		{wide, inUTF16("\ufeff"+good, binary.BigEndian), 200, ""},
 		{plain, strings.Replace(good, `"IDCompany"`, `"x":[{"User":1}],"user":5,"idcompany"`, 1), 200, ""},
@@ -143,6 +152,9 @@ func TestLoginBodies(t *testing.T) {
 		{plain, good + strings.Repeat(" ", 64<<10), 413, "64 KiB"},
 		{"", good, 415, "Content-Type"},
 		{"text/plain", good, 415, "Content-Type"},
+		{"text/plain, application/json", good, 415, "Content-Type"},
+		{"text/plain; application/json", good, 415, "Content-Type"},
+		{"application/json; foo; charset=latin1", good, 415, "Content-Type"},
 		{"application/json; charset=latin1", good, 415, "Content-Type"},
 	} {
 		reply := server.Do(http.MethodPost, "/api/v1/auth/login", tc.body, "Content-Type: "+tc.contentType)
@@ -151,6 +163,8 @@ func TestLoginBodies(t *testing.T) {
 			t.Errorf("%s %.60q: got %d %.200s", tc.contentType, tc.body, reply.Status, reply.Body)
 		}
 	}
+	wantStatus(t, server.Do(http.MethodPost, "/api/v1/auth/login", good, site.JSON, site.JSON), http.StatusOK)
+	wantStatus(t, server.Do(http.MethodPost, "/api/v1/auth/login", good, site.JSON+"; foo", site.JSON), http.StatusOK)
 }
 
 func TestRoutes(t *testing.T) {
@@ -194,6 +208,26 @@ func TestRoutes(t *testing.T) {
 	for _, path := range []string{"/swagger", "/swagger/index.html", "/swagger/v1/swagger.json", "/swagger/swagger-ui-bundle.js"} {
 		wantStatus(t, development.Do("GET", path, ""), http.StatusOK)
 	}
+}
+
+func TestNoSpellingOfAPathHidesItFromAProxy(t *testing.T) {
+	t.Parallel()
+	_, _, server := acme(t)
+	for _, path := range []string{
+		"/api/v1/auth%2Flogin", "/api%2fv1/auth/login", "/api/v1/auth/login%2F", "/api/security%2Fv1/auth/logout", "/api/v1/tenant%2Fresolve",
+		"/api/v1/auth%2Fverify", "/health%2F", "/login%2F", "/login%2Fpassword", "/login/sign-out%2f", "/api/v1/auth%252Flogin", "/api/v1/auth%5Clogin",
+		"/api/v1/auth/log%C4%B0n", "/log%C4%B0n", "/login/s%C4%B0gn-out", // U+0130, whose lower case is i
+	} {
+		// Not Do, which would hold the reply to the schema of the decoded path.
+		reply, err := server.Client.Post(server.URL+path, "application/json", strings.NewReader(site.LoginBody("ACME", "ana", site.Password)))
+		testkit.Must(t, err)
+		testkit.Must(t, reply.Body.Close())
+		if reply.StatusCode != http.StatusNotFound {
+			t.Errorf("%s gave %d", path, reply.StatusCode)
+		}
+	}
+	// An encoded letter is that letter, to proxies too.
+	wantStatus(t, server.Do(http.MethodGet, "/he%61lth?a=%2F", ""), http.StatusOK)
 }
 
 func TestOpenAPIKeepsTheClientsNames(t *testing.T) {

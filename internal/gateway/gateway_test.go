@@ -154,14 +154,14 @@ func TestOnlyBrowsersAreSentToThePage(t *testing.T) {
 			case "none":
 				want = ""
 			}
-			if err != nil || to.Host != "" || to.Path != "/login" || to.Query().Get("return_to") != want {
+			if err != nil || to.Host != "" && to.Host != "app.test:8080" || to.Path != "/login" || to.Query().Get("return_to") != want {
 				f.Errorf("%.80s led to %.200s", target, to)
 			}
 		}
 		f.expect(401, "GET /report", "Accept: application/json")
 		f.expect(401, "GET /report", browser, "Sec-Fetch-Mode: cors")
 		f.expect(401, "GET /report", browser, site.Bearer("stale"))
-		f.expect(401, "POST /report", browser, "X-Forwarded-Method: GET")
+		f.expect(401, "PUT /report", browser, "X-Forwarded-Method: GET")
 
 		form := url.Values{"username": {"ana"}, "password": {site.Password}}.Encode()
 		for origin, want := range map[string]int{"http://app.test:8080": 303, "http://app.test:9090": 403, "null": 403} {

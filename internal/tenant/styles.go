@@ -9,10 +9,11 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"gsmauth/internal/identity"
+	"gsmauth/internal/theme"
 )
 
 // maxStyleBytes bounds the themes held in memory.
-const maxStyleBytes = 8 << 20
+const maxStyleBytes = 32 << 20
 
 type styleCache struct {
 	cache   *otter.Cache[string, readStyles]
@@ -20,51 +21,63 @@ type styleCache struct {
 }
 
 type readStyles struct {
-	text *string
-	at   time.Time
+	theme     *theme.Prepared
+	oversized bool
+	at        time.Time
 }
 
 func newStyleCache() styleCache {
 	return styleCache{reading: new(singleflight.Group), cache: otter.Must(&otter.Options[string, readStyles]{
 		MaximumWeight: maxStyleBytes,
-		Weigher: func(_ string, s readStyles) uint32 {
-			const overhead = 256
-			if s.text == nil {
-				return overhead
-			}
-			return overhead + uint32(min(len(*s.text), maxStyleBytes))
-		},
+		Weigher:       func(_ string, s readStyles) uint32 { return uint32(min(s.theme.Size(), maxStyleBytes)) },
 	})}
 }
 
-// Styles returns an active company's JsonStyles as stored, or nil if it has none.
-// While the registry is away it returns the last text that was read, or else nil.
-func (d *Directory) Styles(ctx context.Context, company string) (*string, error) {
+func (c styleCache) last(company string) (s readStyles, known bool) {
+	if s, known = c.cache.GetIfPresent(company); !known {
+		s.theme = theme.None
+	}
+	return s, known
+}
+
+// Styles returns an active company's theme, which is theme.None if it has none or one too
+// large to read. While the registry is away it is the last that was read, or else None.
+func (d *Directory) Styles(ctx context.Context, company string) (*theme.Prepared, error) {
 	t, err := d.find(ctx, company)
 	if err != nil {
 		return nil, err
 	}
 	away := !d.view.Load().current()
-	last, known := d.styles.cache.GetIfPresent(t.CompanyID)
+	last, known := d.styles.last(t.CompanyID)
 	if known && (away || time.Since(last.at) < pollInterval) {
-		return last.text, nil
+		return last.theme, nil
 	}
 	timeout := d.limits.Timeout
 	if away {
 		timeout = min(timeout, shortWait)
 	}
-	text, err, _ := d.styles.reading.Do(t.CompanyID, func() (any, error) {
-		ctx, cancel := context.WithTimeout(d.life, timeout)
-		defer cancel()
-		start := time.Now()
-		text, err := d.registry.Styles(ctx, t.CompanyID)
-		if err == nil {
-			d.styles.cache.Set(t.CompanyID, readStyles{text, start})
-		}
-		return text, err
-	})
+	fresh, err, _ := d.styles.reading.Do(t.CompanyID, func() (any, error) { return d.readStyles(t.CompanyID, timeout) })
 	if err != nil && (known || errors.Is(err, identity.ErrUnavailable)) {
-		return last.text, nil
+		return last.theme, nil
 	}
-	return text.(*string), err
+	return fresh.(*theme.Prepared), err
+}
+
+// readStyles is for one caller at a time for each company.
+func (d *Directory) readStyles(company string, timeout time.Duration) (*theme.Prepared, error) {
+	ctx, cancel := context.WithTimeout(d.life, timeout)
+	defer cancel()
+	start := time.Now()
+	text, err := d.registry.Styles(ctx, company)
+	last, _ := d.styles.last(company)
+	oversized := errors.Is(err, identity.ErrOversized)
+	switch {
+	case oversized && !last.oversized:
+		d.log.Warn("theme is too large: the tenant is served without one", "tenant", company, "error", err)
+	case !oversized && err != nil:
+		return nil, err
+	}
+	fresh := readStyles{last.theme.Update(text), oversized, start}
+	d.styles.cache.Set(company, fresh)
+	return fresh.theme, nil
 }

@@ -40,7 +40,11 @@ var colourVariables = []string{
 	"--muted", "--muted-foreground", "--destructive", "--border", "--input", "--ring",
 }
 
-const maxBytes = 1 << 20
+const (
+	maxBytes = 1 << 20
+	// maxOrigin has room for the longest host name, with a scheme and a port.
+	maxOrigin = 270
+)
 
 // Check says what is wrong with a theme: its shape, or a value that the sign-in page
 // would have to leave out. Keys and variables that the page does not use are allowed.
@@ -172,7 +176,7 @@ func (r *reader) meta(t *Theme, meta object) {
 	}
 	logo := r.text("meta.logo", meta["logo"])
 	switch m := httpsLogo.FindStringSubmatch(logo); {
-	case m != nil:
+	case m != nil && len(m[1]) <= maxOrigin:
 		t.Logo, t.LogoSource = logo, m[1]
 	case dataLogo.MatchString(logo):
 		t.Logo, t.LogoSource = logo, "data:"

@@ -2,12 +2,12 @@ package web
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"mime"
 	"net/http"
 	"slices"
 	"strconv"
@@ -33,7 +33,7 @@ var (
 // readFields reads a JSON object and returns the named fields, in order. Each must be
 // a string that is not blank.
 func readFields(v *visit.Visit, names ...string) ([]string, error) {
-	charset, ok := jsonCharset(v.Request.Header.Get("Content-Type"))
+	charset, ok := jsonCharset(v)
 	if !ok {
 		return nil, errMediaType
 	}
@@ -55,14 +55,12 @@ func readFields(v *visit.Visit, names ...string) ([]string, error) {
 	return parseFields(bytes.TrimPrefix(body, []byte("\ufeff")), names)
 }
 
-func jsonCharset(contentType string) (charset string, ok bool) {
-	media, params, err := mime.ParseMediaType(contentType)
-	if charset = strings.ToLower(params["charset"]); charset == "" {
-		charset = "utf-8"
-	}
+func jsonCharset(v *visit.Visit) (charset string, ok bool) {
+	media, charset := v.ContentType()
+	charset = cmp.Or(charset, "utf-8")
 	isJSON := media == "application/json" || media == "text/json" ||
 		strings.HasPrefix(media, "application/") && strings.HasSuffix(media, "+json")
-	return charset, err == nil && isJSON && slices.Contains([]string{"utf-8", "utf-16", "utf-16le", "utf-16be"}, charset)
+	return charset, isJSON && slices.Contains([]string{"utf-8", "utf-16", "utf-16le", "utf-16be"}, charset)
 }
 
 // fromUTF16 refuses what a library decoder would replace with U+FFFD, since that would

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strconv"
 
 	"gsmauth/internal/identity"
 	"gsmauth/internal/web/visit"
@@ -131,9 +130,7 @@ func encode[T any](reply T) []byte {
 	return body
 }
 
-func send(v *visit.Visit, status int, body []byte) {
-	header := v.Header()
-	header["Content-Type"], header["Content-Length"] = jsonType, []string{strconv.Itoa(len(body))}
-	v.WriteHeader(status)
-	_, _ = v.Write(body)
+func send(v *visit.Visit, status int, body ...[]byte) {
+	v.Header()["Content-Type"] = jsonType
+	v.Send(status, body...)
 }

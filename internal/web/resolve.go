@@ -1,6 +1,7 @@
 package web
 
 import (
+	"bytes"
 	"net/http"
 
 	"gsmauth/internal/web/visit"
@@ -18,6 +19,12 @@ type resolveReply struct {
 	tenantDTO
 }
 
+// resolved is the reply for a known tenant, cut at the two places where its theme goes.
+var resolved = func() [][]byte {
+	tenant := tenantDTO{true, new("")}
+	return bytes.Split(encode(resolveReply{success("Tenant is valid.", &tenant), tenant}), []byte(`""`))
+}()
+
 func (h *handler) resolve(v *visit.Visit) {
 	fields, err := readFields(v, "IDCompany")
 	if err != nil {
@@ -26,8 +33,7 @@ func (h *handler) resolve(v *visit.Visit) {
 	}
 	styles, err := h.Tenants.Styles(v.Request.Context(), fields[0])
 	if err == nil {
-		tenant := tenantDTO{true, styles}
-		send(v, http.StatusOK, encode(resolveReply{success("Tenant is valid.", &tenant), tenant}))
+		send(v, http.StatusOK, resolved[0], styles.JSON, resolved[1], styles.JSON, resolved[2])
 		return
 	}
 	if p := describe(v, err); p.status == http.StatusNotFound {

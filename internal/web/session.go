@@ -49,7 +49,7 @@ func (h *handler) login(v *visit.Visit) {
 // changePassword asks for the token before it looks at the body, as an authorised route does.
 func (h *handler) changePassword(v *visit.Visit) {
 	var fields []string
-	_, err := h.Auth.Verify(v.Request.Context(), v.Token())
+	_, err := h.Auth.VerifyForChange(v.Request.Context(), v.Caller(), v.Token())
 	if err == nil {
 		fields, err = readFields(v, "oldPassword", "newPassword")
 	}

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"net/url"
@@ -16,11 +17,14 @@ import (
 )
 
 var (
-	verified = encode(success[none]("Token is valid.", nil))
+	verified  = encode(success[none]("Token is valid.", nil))
+	preflight = encode(success[none]("A preflight needs no token.", nil))
 
 	errOtherCompany = &problem{http.StatusForbidden, forbidden, "This route is for another company.", ""}
 	errOtherProfile = &problem{http.StatusForbidden, forbidden, "This route is for other profiles.", ""}
 	errMustChange   = &problem{http.StatusForbidden, forbidden, "The password must be changed first.", ""}
+
+	auditReasons = map[error]string{errOtherCompany: auth.OtherCompany, errOtherProfile: auth.OtherProfile, errMustChange: auth.MustChangePassword}
 )
 
 func (h *handler) verify(v *visit.Visit) {
@@ -30,15 +34,22 @@ func (h *handler) verify(v *visit.Visit) {
 		v.Header().Set("Connection", "close")
 		defer func() { _ = http.NewResponseController(v).SetReadDeadline(time.Now().Add(time.Second)) }()
 	}
+	query, unreadable := url.ParseQuery(v.Request.URL.RawQuery)
+	if unreadable == nil && isOn(query, "allow_preflight") && isPreflight(v.Request.Header) {
+		send(v, http.StatusOK, preflight)
+		return
+	}
 	p, err := h.Auth.Verify(v.Request.Context(), v.Token())
-	if err == nil {
-		err = meets(p, v.Request.URL.RawQuery)
+	if err != nil {
+		h.turnAway(v, query, err)
+		return
+	}
+	if err = h.meets(p, query); unreadable != nil {
+		err = misconfigured("The query cannot be read.")
 	}
 	if err != nil {
-		if h.Page != nil && (errors.Is(err, identity.ErrToken) || errors.Is(err, errMustChange)) {
-			signin.Offer(v.Header(), v.Request.Header)
-		}
-		refuse(v, err)
+		h.Auth.Forbid(v.Caller(), p, cmp.Or(auditReasons[err], auth.Misconfigured))
+		h.turnAway(v, query, err)
 		return
 	}
 	values := []string{p.CompanyID, strconv.Itoa(int(p.User.Profile)), p.User.ID}
@@ -47,35 +58,53 @@ func (h *handler) verify(v *visit.Visit) {
 	send(v, http.StatusOK, verified)
 }
 
-// meets checks p against a proxy's conditions. One that is repeated must hold each
-// time, and one that cannot be understood lets nobody through.
-func meets(p auth.Principal, rawQuery string) error {
-	query, err := url.ParseQuery(rawQuery)
-	if err != nil {
-		return misconfigured("The query cannot be read.")
-	}
-	mustChange := p.User.MustChangePassword
-	for name, values := range query {
-		for _, value := range values {
-			switch name {
-			case "require_company":
-				if identity.Fold(value) != identity.Fold(p.CompanyID) {
-					return errOtherCompany
-				}
-			case "require_profile":
-				if err := hasProfile(p.User.Profile, value); err != nil {
-					return err
-				}
-			case "allow_password_change":
-				mustChange = mustChange && slices.ContainsFunc(values, func(v string) bool { return v != "true" })
-			default:
-				if strings.HasPrefix(strings.ToLower(name), "require") {
-					return misconfigured("The conditions are require_company and require_profile.")
-				}
+// isOn says whether an option is given, and is true each time.
+func isOn(query url.Values, name string) bool {
+	return query.Has(name) && !slices.ContainsFunc(query[name], func(value string) bool { return value != "true" })
+}
+
+// isPreflight says whether the proxy asks about a CORS preflight, to which browsers add no token.
+func isPreflight(check http.Header) bool {
+	return slices.Equal(check["X-Forwarded-Method"], []string{http.MethodOptions}) &&
+		check.Get("Origin") != "" && check.Get("Access-Control-Request-Method") != ""
+}
+
+// turnAway refuses a check, and names the sign-in page where that would help.
+func (h *handler) turnAway(v *visit.Visit, query url.Values, err error) {
+	p := describe(v, err)
+	status := p.status
+	if h.Page != nil && (errors.Is(err, identity.ErrToken) || errors.Is(err, errMustChange)) {
+		if page := signin.Offer(v); page != "" {
+			v.Header().Set("X-Sign-In", page)
+			if isOn(query, "redirect") {
+				// With the origin, since Traefik would resolve a path against this service's address.
+				v.Header().Set("Location", signin.Origin(v)+page)
+				status = http.StatusSeeOther
 			}
 		}
 	}
-	if mustChange {
+	send(v, status, encode(failure[none](v, p)))
+}
+
+// meets checks p against a proxy's conditions. One that is repeated must hold each
+// time, and one that cannot be understood lets nobody through.
+func (h *handler) meets(p auth.Principal, query url.Values) error {
+	for name := range query {
+		if name != "require_company" && name != "require_profile" && strings.HasPrefix(strings.ToLower(name), "require") {
+			return misconfigured("The conditions are require_company and require_profile.")
+		}
+	}
+	for _, company := range query["require_company"] {
+		if !h.Auth.IsCompany(company, p) {
+			return errOtherCompany
+		}
+	}
+	for _, list := range query["require_profile"] {
+		if err := hasProfile(p.User.Profile, list); err != nil {
+			return err
+		}
+	}
+	if p.User.MustChangePassword && !isOn(query, "allow_password_change") {
 		return errMustChange
 	}
 	return nil

@@ -7,19 +7,22 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"net/url"
 	"runtime/debug"
 	"slices"
 	"strings"
 	"time"
+	"unicode"
 
 	"gsmauth/internal/auth"
+	"gsmauth/internal/theme"
 	"gsmauth/internal/web/visit"
 )
 
 // Tenants answers for the registry.
 type Tenants interface {
 	// Styles fails with identity.ErrNoTenant for a company that is unknown or inactive.
-	Styles(ctx context.Context, company string) (*string, error)
+	Styles(ctx context.Context, company string) (*theme.Prepared, error)
 }
 
 // Options are a handler's parts.
@@ -33,7 +36,7 @@ type Options struct {
 	Swagger bool
 
 	Log *slog.Logger
-	// LogRequests logs every request; otherwise only those that end in a 5xx.
+	// LogRequests logs every request; otherwise only those that end in a 5xx or a warning.
 	LogRequests bool
 	// Observe, unless nil, is told of each request. Its route is one of a fixed set.
 	Observe func(route string, status int, took time.Duration)
@@ -76,8 +79,13 @@ func New(opts Options) http.Handler {
 
 // route matches as ASP.NET Core does: in any case, with or without a final slash. It
 // also takes the gateway's prefix, so that a client can do without the gateway.
-func (h *handler) route(path string) route {
-	path = strings.ToLower(strings.TrimSuffix(path, "/"))
+func (h *handler) route(address *url.URL) route {
+	// A proxy's rule for a path would miss it with an encoded slash, or with a letter
+	// beyond ASCII whose lower case is within.
+	if strings.Contains(strings.ToLower(address.RawPath), "%2f") || strings.ContainsFunc(address.Path, func(r rune) bool { return r > unicode.MaxASCII }) {
+		return noRoute
+	}
+	path := strings.ToLower(strings.TrimSuffix(address.Path, "/"))
 	if rest, ok := strings.CutPrefix(path, "/api/security/"); ok {
 		path = "/api/" + rest
 	}
@@ -87,11 +95,13 @@ func (h *handler) route(path string) route {
 	if h.Page != nil && (path == "/login" || strings.HasPrefix(path, "/login/")) {
 		return route{"page", nil, h.Page}
 	}
-	return route{"none", nil, func(v *visit.Visit) { refuse(v, errNoRoute) }}
+	return noRoute
 }
 
+var noRoute = route{"none", nil, func(v *visit.Visit) { refuse(v, errNoRoute) }}
+
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	start, v, route := time.Now(), h.Rules.Start(w, r), h.route(r.URL.Path)
+	start, v, route := time.Now(), h.Rules.Start(w, r), h.route(r.URL)
 	defer func() {
 		cause := recover()
 		begun := v.Status != 0
@@ -142,7 +152,7 @@ func (h *handler) record(v *visit.Visit, route string, took time.Duration) {
 	switch {
 	case v.Status == http.StatusInternalServerError:
 		level = slog.LevelError
-	case v.Status > http.StatusInternalServerError:
+	case v.Status > http.StatusInternalServerError, v.Warn:
 		level = slog.LevelWarn
 	case !h.LogRequests:
 		return

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"slices"
 	"strings"
 	"testing"
@@ -52,7 +53,7 @@ func TestOpenAPIListsEveryRoute(t *testing.T) {
 	}
 	for path, operations := range document.Paths {
 		for method := range operations {
-			if r := h.route(path); r.name == "none" || r.methods != nil && !slices.Contains(r.methods, strings.ToUpper(method)) {
+			if r := h.route(&url.URL{Path: path}); r.name == "none" || r.methods != nil && !slices.Contains(r.methods, strings.ToUpper(method)) {
 				t.Errorf("%s %s is not served", method, path)
 			}
 		}

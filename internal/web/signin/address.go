@@ -2,12 +2,13 @@ package signin
 
 import (
 	"fmt"
-	"net/http"
 	"net/url"
 	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"gsmauth/internal/web/visit"
 )
 
 // maxReturnTo, measured once encoded, keeps the page's URL within a proxy's usual 8 KiB.
@@ -31,22 +32,50 @@ func localAddress(text string) string {
 			address.WriteByte(b)
 		}
 	}
-	if len(url.QueryEscape(address.String())) > maxReturnTo {
-		return ""
-	}
-	return address.String()
+	return bounded(address.String())
 }
 
-// Offer adds X-Sign-In to the refusal of a proxy's check, if the request that the proxy
-// asks about is a browser's for a page. The value is where to send that browser. It is
-// made here because nginx cannot encode one URL into another.
-func Offer(reply, check http.Header) {
-	uri, mode := check.Get("X-Forwarded-Uri"), check.Get("Sec-Fetch-Mode")
-	if uri == "" || check.Get("X-Forwarded-Method") != http.MethodGet || check.Get("Authorization") != "" ||
-		!strings.Contains(check.Get("Accept"), "text/html") || mode != "" && mode != "navigate" {
-		return
+func bounded(address string) string {
+	if len(url.QueryEscape(address)) > maxReturnTo {
+		return ""
 	}
-	// Browsers leave a backslash in a query as it is.
-	x := exchange{returnTo: localAddress(strings.ReplaceAll(uri, `\`, "%5C"))}
-	reply.Set("X-Sign-In", x.link(homePath))
+	return address
+}
+
+// escapeBackslashes is for an address from a browser, which leaves those in a query as they are.
+func escapeBackslashes(address string) string { return strings.ReplaceAll(address, `\`, "%5C") }
+
+// absolute admits only hosts that every browser reads alike: no user name, no escapes.
+var absolute = regexp.MustCompile(`^([Hh][Tt][Tt][Pp][Ss]?)://((?:[\w-]+(?:\.[\w-]+)*|\[[\dA-Fa-f:.]+\])(?::\d{1,5})?)(?:/|([?#])|$)`)
+
+// splitAddress parts an http or https URL. path is a localAddress, or "" if text is refused.
+func splitAddress(text string) (scheme, host, path string) {
+	m := absolute.FindStringSubmatch(text)
+	if m == nil {
+		return "", "", ""
+	}
+	return strings.ToLower(m[1]), m[2], localAddress("/" + m[3] + text[len(m[0]):])
+}
+
+// returnAddress is localAddress, but where the session is shared it also takes a URL to
+// which the token will be sent.
+func returnAddress(v *visit.Visit, text string) string {
+	scheme, host, path := splitAddress(text)
+	switch {
+	case path == "" || !v.Shared() || !v.InDomain(host):
+		return localAddress(text)
+	case strings.EqualFold(host, v.Host()):
+		return path // the browser knows best which scheme it came by
+	case scheme == "http" && v.Secure():
+		return ""
+	}
+	return bounded(scheme + "://" + host + path)
+}
+
+// cameFrom returns the Referer as a localAddress if it is on this host, and otherwise "".
+func cameFrom(v *visit.Visit) string {
+	if _, host, path := splitAddress(escapeBackslashes(v.Request.Referer())); strings.EqualFold(host, v.Host()) {
+		return path
+	}
+	return ""
 }

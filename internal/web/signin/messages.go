@@ -12,12 +12,12 @@ type messages struct {
 
 	SignIn, AskCompany, Company, CompanyHint, Continue, AskCredentials, Username, Password, OtherCompany string
 
-	SignedIn, SignOut, SignedOut, OneMoment, DidNotWork, StartAgain string
+	SignedIn, SignOut, SignedOut, OneMoment, WelcomeBack, DidNotWork, StartAgain, NotSent string
 
 	ChangePassword, ChooseNew, MustChange, EndsOthers, Current, New, NewHint, Repeat, Save, Cancel, Changed string
 
 	Error, Reference, NoPage, BadForm, CrossSite, Blank, NoCompany, WrongPassword, WrongCurrent, Inactive string
-	Expired, Conflict, WaitMinute, WaitMinutes, Unavailable, Unexpected, NotRevoked                       string
+	Expired, Conflict, WaitMinute, WaitMinutes, Unavailable, Unexpected, NotRevoked, PlainHTTP, NoCookies string
 	Mismatch, TooShort, TooLong, Common, Repetitive, NameBased, Unchanged                                 string
 }
 
@@ -49,12 +49,14 @@ var english = messages{
 	Password:       "Password",
 	OtherCompany:   "Use another company",
 
-	SignedIn:   "You are signed in",
-	SignOut:    "Sign out",
-	SignedOut:  "You have signed out.",
-	OneMoment:  "One moment",
-	DidNotWork: "That did not work",
-	StartAgain: "Try again",
+	SignedIn:    "You are signed in",
+	SignOut:     "Sign out",
+	SignedOut:   "You have signed out.",
+	OneMoment:   "One moment",
+	WelcomeBack: "Welcome back",
+	DidNotWork:  "That did not work",
+	StartAgain:  "Try again",
+	NotSent:     "You had to sign in first, so the form was not sent. Send it again afterwards.",
 
 	ChangePassword: "Change password",
 	ChooseNew:      "Choose a new password",
@@ -85,6 +87,8 @@ var english = messages{
 	Unavailable:   "The service is unavailable right now. Try again shortly.",
 	Unexpected:    "Something went wrong on our side. Try again.",
 	NotRevoked:    "This browser is signed out, but the service could not end the session. It will expire by itself.",
+	PlainHTTP:     "Signing in needs HTTPS, and this page was opened without it. Use an address that starts with https://, or tell your administrator.",
+	NoCookies:     "Your browser did not keep this site's cookies, which signing in needs. Allow them and try again.",
 	Mismatch:      "The two new passwords are not the same.",
 	TooShort:      "That password is too short. Use at least %d characters.",
 	TooLong:       "That password is too long.",

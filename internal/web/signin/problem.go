@@ -7,6 +7,7 @@ import (
 
 	"gsmauth/internal/identity"
 	"gsmauth/internal/password"
+	"gsmauth/internal/web/visit"
 )
 
 // problem is a failure in the visitor's words.
@@ -21,6 +22,7 @@ type problem struct {
 // explain returns the status and the words for err. None of err's own text is shown.
 func (x *exchange) explain(t *messages, on screen, err error) (int, problem) {
 	status, wait := x.Fail(err)
+	x.Warn = errors.Is(err, visit.ErrPlainHTTP)
 	if refusal, ok := errors.AsType[*password.PolicyError](err); ok {
 		return status, problem{Text: t.refusal(refusal), Field: "new_password"}
 	}
@@ -38,6 +40,8 @@ func (x *exchange) explain(t *messages, on screen, err error) (int, problem) {
 		{errCrossSite, http.StatusForbidden, t.CrossSite, ""},
 		{errForm, http.StatusBadRequest, t.BadForm, ""},
 		{errTooLarge, http.StatusRequestEntityTooLarge, t.BadForm, ""},
+		{visit.ErrPlainHTTP, http.StatusBadRequest, t.PlainHTTP, ""},
+		{errNoCookies, http.StatusBadRequest, t.NoCookies, ""},
 		{errBlank, http.StatusBadRequest, t.Blank, ""},
 		{errTooLong, http.StatusBadRequest, t.TooLong, ""},
 		{errMismatch, http.StatusBadRequest, t.Mismatch, "new_password"},

@@ -30,6 +30,7 @@ const (
 	passwordScreen screen = "password"
 	accountScreen  screen = "account"
 	waitScreen     screen = "wait"
+	backScreen     screen = "back"
 	problemScreen  screen = "problem"
 )
 
@@ -37,6 +38,7 @@ const (
 const (
 	signedOut = "signed-out"
 	changed   = "changed"
+	notSent   = "not-sent"
 )
 
 // view is what a handler says about its screen.
@@ -56,12 +58,32 @@ type document struct {
 	Nonce                     string
 	CSS                       template.CSS
 	Name, Initials, Tagline   string
-	Logo                      template.URL
+	Logo                      bool
 	Company, ReturnTo, Notice string
 	Problem                   problem
 	MinLength                 int
 
 	Links struct{ Home, Password, SignOut, OtherCompany, English, Spanish string }
+}
+
+// step leads to another address. A link would lose the #fragment that the visitor came
+// with, which the server never sees; but browsers keep it through a form without an
+// action, and through a redirect. So with a return address a step is such a form's button.
+type step struct {
+	ID, Class, Address, Text, Lang string
+	Button, Current                bool
+}
+
+// Step is for the template.
+func (d document) Step(id, class, address, text string) step {
+	return step{ID: id, Class: class, Address: address, Text: text, Button: d.ReturnTo != ""}
+}
+
+// Language is the step to this screen in another language.
+func (d document) Language(code, address, name string) step {
+	s := d.Step("to-"+code, "link", address, name)
+	s.Lang, s.Current = code, code == d.T.Code
+	return s
 }
 
 // render writes a screen, with cause as its message and status unless that is nil.
@@ -70,11 +92,10 @@ func (x *exchange) render(v view, cause error) {
 	v.Next = cmp.Or(v.Next, x.link(homePath))
 	d := document{
 		view: v, T: t, Nonce: rand.Text(), Company: x.company, ReturnTo: x.returnTo,
-		Name: x.theme.Name, Initials: cmp.Or(x.theme.Initials, initials(x.theme.Name)),
+		Name: x.name, Initials: cmp.Or(x.theme.Initials, initials(x.name)), Logo: x.showsLogo(),
 		Tagline:   cmp.Or(x.theme.Tagline[t.Code], x.theme.Tagline[x.theme.Locale]),
 		MinLength: x.MinLength,
-		// The theme package vouches for these two.
-		CSS: template.CSS(x.theme.CSS() + styleSheet), Logo: template.URL(x.theme.Logo),
+		CSS:       template.CSS(x.theme.CSS + styleSheet), // the theme package vouches for it
 	}
 	here := homePath
 	if v.Screen == passwordScreen {
@@ -92,28 +113,41 @@ func (x *exchange) render(v view, cause error) {
 	switch done := x.Request.Form.Get("done"); {
 	case cause != nil:
 		status, d.Problem = x.explain(t, v.Screen, cause)
-	case done == signedOut && x.Token() == "" && x.Cookie(sessionMark) == "":
+	case done == signedOut && x.Token() == "" && !x.SentSessionMark():
 		d.Notice = t.SignedOut
 	case done == changed && v.Screen == accountScreen:
 		d.Notice = t.Changed
+	case done == notSent:
+		d.Notice = t.NotSent
 	}
 	var body bytes.Buffer
 	if err := layout.Execute(&body, d); err != nil {
 		panic(err) // the template and its data are both this package's own
 	}
-	x.protect(d.Nonce)
+	x.protect(d)
+	x.leaveCookie()
 	x.Header().Set("Content-Type", "text/html; charset=utf-8")
 	x.Header().Set("Content-Language", t.Code)
-	x.WriteHeader(status)
-	_, _ = x.Write(body.Bytes())
+	// The logo may be large, so it goes out from the theme's copy, in place of a mark.
+	if before, after, found := bytes.Cut(body.Bytes(), []byte("logo-"+d.Nonce)); found {
+		x.Send(status, before, x.theme.Logo, after)
+	} else {
+		x.Send(status, before)
+	}
 }
 
-func (x *exchange) protect(nonce string) {
+// showsLogo is false for a logo whose request would carry the visitor's token.
+func (x *exchange) showsLogo() bool {
+	host, remote := strings.CutPrefix(x.theme.LogoSource, "https://")
+	return len(x.theme.Logo) > 0 && (!remote || !x.GetsToken(host))
+}
+
+func (x *exchange) protect(d document) {
 	images := "data:" // for the empty icon, which saves a request
-	if source := x.theme.LogoSource; source != "" && source != images {
+	if source := x.theme.LogoSource; d.Logo && source != images {
 		images += " " + source
 	}
-	policy := "default-src 'none'; style-src 'nonce-" + nonce + "'; img-src " + images + "; base-uri 'none'; frame-ancestors 'none'"
+	policy := "default-src 'none'; style-src 'nonce-" + d.Nonce + "'; img-src " + images + "; base-uri 'none'; frame-ancestors 'none'"
 	// Chromium holds every redirect after a post to form-action, the application's own too.
 	if x.returnTo == "" {
 		policy += "; form-action 'self'"
@@ -156,6 +190,8 @@ func (d document) Heading() string {
 		return d.T.SignedIn
 	case d.Screen == waitScreen:
 		return d.T.OneMoment
+	case d.Screen == backScreen:
+		return d.T.WelcomeBack
 	case d.Screen == problemScreen:
 		return d.T.DidNotWork
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
-	"strings"
 
 	"gsmauth/internal/auth"
 	"gsmauth/internal/identity"
@@ -21,10 +20,10 @@ func (x *exchange) home() {
 	who, err := x.Auth.Verify(x.ctx, x.Token())
 	switch {
 	case errors.Is(err, identity.ErrToken):
-		x.signInForm("", nil)
+		x.signInForm("", x.cookiesLost())
 	case err != nil:
 		x.signInForm("", err)
-	case x.Request.Form.Has("company") && identity.Fold(x.company) != identity.Fold(who.CompanyID):
+	case x.Request.Form.Has("company") && !x.Auth.IsCompany(x.company, who):
 		x.signInForm("", nil)
 	case who.User.MustChangePassword:
 		x.redirect(x.link(passwordPath))
@@ -32,28 +31,6 @@ func (x *exchange) home() {
 		err := x.brand(who.CompanyID)
 		x.render(view{Screen: accountScreen, User: who.User}, err)
 	}
-}
-
-// cookiesWithheld says whether the visitor may have a token that the browser kept back
-// because they came from another site. Over plain HTTP browsers do not say where a
-// visit came from, and the sign is that the session's mark arrived without its token.
-func (x *exchange) cookiesWithheld() bool {
-	if x.Token() != "" || x.Request.Form.Has("again") {
-		return false
-	}
-	site := x.Request.Header.Get("Sec-Fetch-Site")
-	return site == "cross-site" || site == "" && x.Cookie(sessionMark) != ""
-}
-
-// askAgain has the browser repeat the request from this site. A redirect would not do:
-// it counts as part of the other site's link.
-func (x *exchange) askAgain() {
-	again := x.link(homePath, "again", "1")
-	if company := cmp.Or(x.company, x.remembered(companyCookie)); company != "" {
-		_ = x.brand(company) // the next request reports any failure
-	}
-	x.Header().Set("Refresh", "0; url="+again)
-	x.render(view{Screen: waitScreen, Next: again}, nil)
 }
 
 // signInForm asks for the company, unless that is known, and then for the credentials.
@@ -85,10 +62,10 @@ func (x *exchange) signInForm(username string, cause error) {
 func (x *exchange) signIn() {
 	username := x.Request.PostForm.Get("username")
 	password, err := x.secret("password")
-	if x.company == "" || strings.TrimSpace(username) == "" {
+	if x.company == "" || identity.Trim(username) == "" {
 		err = errBlank
 	}
-	if err != nil {
+	if err := cmp.Or(x.cookiesLost(), err); err != nil {
 		x.signInForm(username, err)
 		return
 	}
@@ -108,7 +85,6 @@ func (x *exchange) signIn() {
 // start hands over a session, and goes to the return address or else to fallback.
 func (x *exchange) start(session auth.Session, fallback string) {
 	x.StartSession(session)
-	x.SetCookie(http.Cookie{Name: sessionMark, Value: "1", Path: homePath, Expires: session.ExpiresAt, SameSite: http.SameSiteLaxMode})
 	x.ClearCookie(ticketCookie, homePath)
 	x.remember(companyCookie, session.CompanyID)
 	x.redirect(cmp.Or(x.returnTo, fallback))
@@ -123,7 +99,6 @@ func (x *exchange) signOut() {
 		err = x.Auth.DropTicket(x.ctx, x.Caller(), identity.Secret(x.Cookie(ticketCookie)))
 	}
 	x.EndSession()
-	x.ClearCookie(sessionMark, homePath)
 	x.ClearCookie(ticketCookie, homePath)
 	if err != nil {
 		x.signInForm("", errors.Join(errNotRevoked, err))

@@ -22,7 +22,7 @@ import (
 type Tenants interface {
 	// Find returns the registry's spelling of company.
 	Find(ctx context.Context, company string) (string, error)
-	Styles(ctx context.Context, company string) (*string, error)
+	Styles(ctx context.Context, company string) (*theme.Prepared, error)
 }
 
 // Page serves /login and what is under it.
@@ -41,7 +41,7 @@ const (
 	companyCookie  = "gsm_company"
 	languageCookie = "gsm_lang"
 	ticketCookie   = "gsm_ticket"
-	sessionMark    = "gsm_signed_in"
+	probeCookie    = "gsm_seen"
 
 	// maxForm has room for three passwords and a return address, all percent-encoded.
 	maxForm = 32 << 10
@@ -53,9 +53,10 @@ type exchange struct {
 	*visit.Visit
 	ctx context.Context
 
-	returnTo string // "" or a local address
+	returnTo string // "" or from returnAddress
 	company  string // as typed, until brand has found it
-	theme    theme.Theme
+	theme    *theme.Prepared
+	name     string // the tenant's, once found
 }
 
 var (
@@ -72,9 +73,9 @@ var (
 // Serve answers a request.
 func (p Page) Serve(v *visit.Visit) {
 	r := v.Request
-	x := &exchange{Page: p, Visit: v, ctx: r.Context()}
+	x := &exchange{Page: p, Visit: v, ctx: r.Context(), theme: theme.None}
 	err := x.readForm()
-	x.returnTo, x.company = localAddress(r.Form.Get("return_to")), strings.TrimSpace(r.Form.Get("company"))
+	x.returnTo, x.company = returnAddress(v, r.Form.Get("return_to")), identity.Trim(r.Form.Get("company"))
 	if lang := r.Form.Get("lang"); languages[lang] != nil {
 		x.remember(languageCookie, lang)
 	}
@@ -95,6 +96,11 @@ func (p Page) Serve(v *visit.Visit) {
 		x.render(view{Screen: problemScreen}, err)
 	case r.Method == http.MethodGet, r.Method == http.MethodHead:
 		show()
+	// Forms are posted to whatever address the browser is at: see step.
+	case r.Method == http.MethodPost && r.PostForm.Has("go"):
+		x.takeStep()
+	case r.Method == http.MethodPost && r.PostForm.Get("step") == string(signInScreen):
+		x.signIn()
 	case r.Method == http.MethodPost:
 		submit()
 	default:
@@ -104,12 +110,14 @@ func (p Page) Serve(v *visit.Visit) {
 }
 
 // readForm fills the request's Form, or leaves it empty. All is valid UTF-8 but return_to,
-// which localAddress judges.
+// which returnAddress judges.
 func (x *exchange) readForm() error {
 	r := x.Request
 	if new(http.CrossOriginProtection).Check(r) != nil {
 		return errCrossSite
 	}
+	media, _ := x.ContentType()
+	r.Header.Set("Content-Type", media) // ParseForm is stricter about the rest
 	r.Body = http.MaxBytesReader(x.ResponseWriter, r.Body, maxForm)
 	err := r.ParseForm() // its error may quote a part of a password, so it goes no further
 	valid := err == nil
@@ -146,22 +154,16 @@ func (x *exchange) brand(company string) error {
 		return err
 	}
 	x.company = id
-	if styles, err := x.Tenants.Styles(x.ctx, id); err == nil && styles != nil {
-		x.theme = theme.Parse(*styles)
+	if styles, err := x.Tenants.Styles(x.ctx, id); err == nil {
+		x.theme = styles
 	}
-	// A request for a logo on this host, on any port, would carry the visitor's token.
-	if logo, err := url.Parse(x.theme.LogoSource); err != nil || logo.Host != "" &&
-		strings.EqualFold(logo.Hostname(), (&url.URL{Host: x.Request.Host}).Hostname()) {
-		x.theme.Logo, x.theme.LogoSource = "", ""
-	}
-	x.theme.Name = cmp.Or(x.theme.Name, id)
+	x.name = cmp.Or(x.theme.Name, id)
 	return nil
 }
 
 // remember keeps a preference, in a cookie that also comes along on a link from another site.
 func (x *exchange) remember(cookie, value string) {
-	const year = 365 * 24 * 60 * 60
-	x.SetCookie(http.Cookie{Name: cookie, Value: url.QueryEscape(value), Path: homePath, MaxAge: year, SameSite: http.SameSiteLaxMode})
+	x.SetCookie(http.Cookie{Name: cookie, Value: url.QueryEscape(value), Path: homePath, MaxAge: visit.Year, SameSite: http.SameSiteLaxMode})
 }
 
 func (x *exchange) remembered(cookie string) string {
@@ -183,6 +185,14 @@ func (x *exchange) link(path string, more ...string) string {
 		query.Set(more[i], more[i+1])
 	}
 	return (&url.URL{Path: path, RawQuery: query.Encode()}).String()
+}
+
+// takeStep answers a step's button.
+func (x *exchange) takeStep() {
+	if x.SentSessionMark() && x.Token() == "" {
+		x.ClearSessionMark() // nothing is withheld from this site's own post, so the mark is stale
+	}
+	x.redirect(cmp.Or(returnAddress(x.Visit, x.Request.PostForm.Get("go")), homePath))
 }
 
 // redirect is not http.Redirect, which would tidy the path.

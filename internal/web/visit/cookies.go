@@ -13,6 +13,15 @@ import (
 const (
 	tokenCookie  = "gsm_token"
 	deviceCookie = "gsm_device"
+	// markCookie lasts as the token does. Unlike it, it comes along on a link from another
+	// site, and so tells the sign-in page that a token may have been withheld.
+	markCookie, markPath = "gsm_signed_in", "/login"
+	// signedOutCookie tells every host of a shared domain that the session has ended. One
+	// of them may hold a token of its own from before, which no other host can clear.
+	signedOutCookie = "gsm_signed_out"
+
+	// Year is the Max-Age of a cookie that is meant to stay.
+	Year = 365 * 24 * 60 * 60
 )
 
 // Cookie returns a cookie's value, or "".
@@ -48,9 +57,13 @@ func (v *Visit) tokenCookies() (tokens []identity.Secret) {
 // last cookie wins, and the Authorization header counts only if there is none.
 func (v *Visit) Token() identity.Secret {
 	for _, token := range slices.Backward(v.tokenCookies()) {
-		if token != "" {
-			return token
+		if token == "" {
+			continue
 		}
+		if v.rules.CookieDomain != "" && v.Cookie(signedOutCookie) != "" {
+			return ""
+		}
+		return token
 	}
 	return bearer(v.Request.Header.Get("Authorization"))
 }
@@ -73,7 +86,8 @@ func bearer(header string) identity.Secret {
 }
 
 // SetCookie sets an HttpOnly cookie, Secure if the request came over HTTPS. Its path is
-// / and it is SameSite=Strict unless it says otherwise.
+// / and it is SameSite=Strict unless it says otherwise. An expiry is also given as Max-Age,
+// which does not depend on the client's clock.
 func (v *Visit) SetCookie(cookie http.Cookie) {
 	if cookie.Path == "" {
 		cookie.Path = "/"
@@ -81,23 +95,61 @@ func (v *Visit) SetCookie(cookie http.Cookie) {
 	if cookie.SameSite == 0 {
 		cookie.SameSite = http.SameSiteStrictMode
 	}
-	cookie.HttpOnly, cookie.Secure = true, v.secure()
+	if cookie.MaxAge == 0 && !cookie.Expires.IsZero() {
+		cookie.MaxAge = max(int((time.Until(cookie.Expires)+time.Second-1)/time.Second), 1)
+	}
+	cookie.HttpOnly, cookie.Secure = true, v.Secure()
 	http.SetCookie(v, &cookie)
 }
 
-// ClearCookie removes a cookie that was set on path.
-func (v *Visit) ClearCookie(name, path string) {
-	v.SetCookie(http.Cookie{Name: name, Path: path, Expires: time.Unix(0, 0), MaxAge: -1})
+func removal(name, path string) http.Cookie {
+	return http.Cookie{Name: name, Path: path, Expires: time.Unix(0, 0), MaxAge: -1}
 }
 
-// StartSession hands a session's token and device mark to the browser.
+// ClearCookie removes a cookie that SetCookie set on path.
+func (v *Visit) ClearCookie(name, path string) { v.SetCookie(removal(name, path)) }
+
+// shareCookie is SetCookie for all of CookieDomain, if the visit is Shared. It removes
+// this host's own cookie of that name, and does so first: on the domain's own host,
+// some clients take the two for one.
+func (v *Visit) shareCookie(cookie http.Cookie) {
+	if v.Shared() {
+		if cookie.MaxAge < 0 || v.Cookie(cookie.Name) != "" {
+			v.ClearCookie(cookie.Name, cookie.Path)
+		}
+		cookie.Domain = v.rules.CookieDomain
+	}
+	v.SetCookie(cookie)
+}
+
+// StartSession hands a session's token and device mark to the browser. The latter stays
+// with this host, since only a login needs it.
 func (v *Visit) StartSession(s auth.Session) {
-	v.SetCookie(http.Cookie{Name: tokenCookie, Value: string(s.Token), Expires: s.ExpiresAt})
+	if v.DropsCookies(v.Request.Header.Get("Origin")) {
+		v.Cause, v.Warn = ErrPlainHTTP, true
+	}
+	v.shareCookie(http.Cookie{Name: tokenCookie, Value: string(s.Token), Expires: s.ExpiresAt})
 	v.SetCookie(http.Cookie{Name: deviceCookie, Value: string(s.Device), Expires: s.DeviceExpiresAt})
+	v.shareCookie(http.Cookie{Name: markCookie, Value: "1", Path: markPath, Expires: s.ExpiresAt, SameSite: http.SameSiteLaxMode})
+	if v.Cookie(signedOutCookie) != "" {
+		v.shareCookie(removal(signedOutCookie, "/"))
+	}
 }
 
 // EndSession takes the token from the browser. The device mark stays.
-func (v *Visit) EndSession() { v.ClearCookie(tokenCookie, "/") }
+func (v *Visit) EndSession() {
+	v.shareCookie(removal(tokenCookie, "/"))
+	v.ClearSessionMark()
+	if v.Shared() {
+		v.shareCookie(http.Cookie{Name: signedOutCookie, Value: "1", MaxAge: Year})
+	}
+}
+
+// SentSessionMark says whether the request carried the sign that the browser has a token.
+func (v *Visit) SentSessionMark() bool { return v.Cookie(markCookie) != "" }
+
+// ClearSessionMark takes that sign away.
+func (v *Visit) ClearSessionMark() { v.shareCookie(removal(markCookie, markPath)) }
 
 // SentTokenCookie says whether the request carried the token's cookie, even an empty one.
 func (v *Visit) SentTokenCookie() bool { return len(v.tokenCookies()) > 0 }

@@ -43,8 +43,9 @@ func parseHop(text string) (netip.Addr, bool) {
 	return address.Unmap().WithZone(""), err == nil
 }
 
-// secure takes X-Forwarded-Proto from anyone, since it can only make a cookie stricter.
-func (v *Visit) secure() bool {
+// Secure says whether the browser is taken to have come over HTTPS. It believes anyone's
+// X-Forwarded-Proto, since that can only make a cookie stricter.
+func (v *Visit) Secure() bool {
 	if v.rules.SecureCookies || v.Request.TLS != nil {
 		return true
 	}

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/netip"
 	"regexp"
+	"strconv"
 	"strings"
 
 	"gsmauth/internal/auth"
@@ -33,6 +34,8 @@ type Visit struct {
 	Status int
 	// Cause, if set, goes on the request's log line and never to the client.
 	Cause error
+	// Warn logs that line whatever the status, for a Cause that the operator may have to mend.
+	Warn bool
 
 	rules *Rules
 }
@@ -54,6 +57,19 @@ func (v *Visit) Write(body []byte) (int, error) {
 		v.Status = http.StatusOK
 	}
 	return v.ResponseWriter.Write(body)
+}
+
+// Send writes a whole reply. It copies no part of the body, so replies may share one.
+func (v *Visit) Send(status int, body ...[]byte) {
+	length := 0
+	for _, part := range body {
+		length += len(part)
+	}
+	v.Header()["Content-Length"] = []string{strconv.Itoa(length)}
+	v.WriteHeader(status)
+	for _, part := range body {
+		_, _ = v.Write(part)
+	}
 }
 
 // Unwrap serves http.ResponseController.
