@@ -25,6 +25,7 @@ import (
 // fixture is a proxy before gsmauth, with a tap between the two.
 type fixture struct {
 	*testing.T
+	proxy   string
 	address string
 	server  *site.Server
 	tap     *httptest.Server
@@ -38,7 +39,7 @@ func each(t *testing.T, test func(*fixture), environ ...string) {
 	gateway.Each(t, func(t *testing.T, proxy string) {
 		s := site.New(t)
 		tenant := s.AddTenant("ACME")
-		f := &fixture{T: t, ana: tenant.AddUser("ana")}
+		f := &fixture{T: t, proxy: proxy, ana: tenant.AddUser("ana")}
 		tenant.AddUser("new", func(u *identity.User) { u.MustChangePassword = true })
 		f.server = s.Serve(environ...)
 		target, err := url.Parse(f.server.URL)
@@ -53,9 +54,15 @@ func each(t *testing.T, test func(*fixture), environ ...string) {
 			forward.ServeHTTP(w, r)
 		}))
 		t.Cleanup(f.tap.Close)
-		f.address = gateway.Start(t, proxy, f.tap.Listener.Addr().String())
+		f.start()
 		test(f)
 	})
+}
+
+// start puts a new proxy in front.
+func (f *fixture) start(conditions ...string) {
+	f.address = gateway.Start(f, f.proxy, f.tap.Listener.Addr().String(), conditions...)
+	f.seen()
 }
 
 // seen returns what the proxy has sent to gsmauth since the last call.

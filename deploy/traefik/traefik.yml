@@ -1,0 +1,12 @@
+# The platform's gateway in Traefik. Put this file and routes.yml in /etc/traefik/; see docs/gateway.md.
+global:
+  checkNewVersion: false
+  sendAnonymousUsage: false
+
+entryPoints:
+  web:
+    address: ":8080"
+
+providers:
+  file:
+    filename: /etc/traefik/routes.yml
