@@ -1,6 +1,13 @@
 # The routes of traefik.yml; see docs/gateway.md.
 http:
   routers:
+    # Traefik resolves plain dot segments. With these disguised ones it and a service could
+    # disagree on which route is meant, so they go to gsmauth, for its 404.
+    dots:
+      rule: PathRegexp(`(?i)(/|%2f|\x5c|%5c)(\.|%2e){1,2}([/;\x5c]|%2f|%3b|%5c|$)`)
+      priority: 5
+      middlewares: [nobody]
+      service: gsmauth
     gsmauth:
       rule: PathRegexp(`(?i)^/(api/security/|login/|login$)`)
       priority: 4

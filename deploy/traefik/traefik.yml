@@ -6,6 +6,8 @@ global:
 entryPoints:
   web:
     address: ":8080"
+    http:
+      encodeQuerySemicolons: true # or they would become &
 
 providers:
   file:

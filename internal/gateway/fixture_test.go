@@ -2,6 +2,7 @@ package gateway_test
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -51,6 +52,9 @@ func each(t *testing.T, test func(*fixture), environ ...string) {
 			f.mu.Lock()
 			f.tapped = append(f.tapped, r.Clone(t.Context()))
 			f.mu.Unlock()
+			// Read first: net/http closes a body once the reply begins, which would cut the reply off.
+			body, _ := io.ReadAll(r.Body)
+			r.Body = io.NopCloser(bytes.NewReader(body))
 			forward.ServeHTTP(w, r)
 		}))
 		t.Cleanup(f.tap.Close)
@@ -63,6 +67,14 @@ func each(t *testing.T, test func(*fixture), environ ...string) {
 func (f *fixture) start(conditions ...string) {
 	f.address = gateway.Start(f, f.proxy, f.tap.Listener.Addr().String(), conditions...)
 	f.seen()
+}
+
+// unlessTraefik marks where Traefik differs, as docs/gateway.md lists.
+func unlessTraefik[T any](f *fixture, usual, traefik T) T {
+	if f.proxy == "traefik" {
+		return traefik
+	}
+	return usual
 }
 
 // seen returns what the proxy has sent to gsmauth since the last call.
