@@ -20,6 +20,8 @@ type Proxy struct {
 	Accepted, Sent atomic.Int64
 	// Delay is how long each new connection waits before it is passed on.
 	Delay atomic.Int64
+	// Lag is how long each write of a client's waits.
+	Lag atomic.Int64
 
 	t        testing.TB
 	upstream string
@@ -28,11 +30,43 @@ type Proxy struct {
 	listener net.Listener // nil while refusing
 	silent   bool
 	links    map[*link]struct{}
+	judge    func(request []byte) Fate
+}
+
+// Fate is what becomes of one write of a client's.
+type Fate int
+
+// After any but Passed, the connection is of no more use.
+const (
+	Passed Fate = iota
+	// RequestCut closes the connection in place of passing the request on.
+	RequestCut
+	// ReplyCut closes it in place of passing the reply back.
+	ReplyCut
+	// ReplyLost leaves the client waiting for the reply.
+	ReplyLost
+)
+
+// Judge has judge decide on each write from now on, one call at a time.
+func (p *Proxy) Judge(judge func(request []byte) Fate) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.judge = judge
+}
+
+func (p *Proxy) fateOf(request []byte) Fate {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.judge == nil {
+		return Passed
+	}
+	return p.judge(request)
 }
 
 type link struct {
 	client net.Conn
 	dead   atomic.Bool // what is sent either way is lost
+	doomed atomic.Bool // the next reply closes it
 }
 
 // New returns a proxy to upstream that lasts until the test ends.
@@ -138,20 +172,32 @@ func (p *Proxy) relay(l *link) {
 		defer server.Close()
 		toServer = server
 		go func() {
-			if l.pump(l.client, server, new(atomic.Int64)); !l.dead.Load() {
+			if l.pump(l.client, server, func([]byte) bool { return !l.doomed.Load() }); !l.dead.Load() {
 				_ = l.client.Close()
 			}
 		}()
 	}
-	l.pump(toServer, l.client, &p.Sent)
+	l.pump(toServer, l.client, func(request []byte) bool {
+		p.Sent.Add(1)
+		time.Sleep(time.Duration(p.Lag.Load()))
+		fate := p.fateOf(request)
+		l.doomed.Store(fate == ReplyCut)
+		if fate == ReplyLost {
+			l.dead.Store(true)
+		}
+		return fate != RequestCut
+	})
 }
 
-func (l *link) pump(to io.Writer, from io.Reader, writes *atomic.Int64) {
+// pump copies until from ends or passes refuses.
+func (l *link) pump(to io.Writer, from io.Reader, passes func([]byte) bool) {
 	buffer := make([]byte, 16<<10)
 	for {
 		n, err := from.Read(buffer)
 		if n > 0 && !l.dead.Load() {
-			writes.Add(1)
+			if !passes(buffer[:n]) {
+				return
+			}
 			_, _ = to.Write(buffer[:n])
 		}
 		if err != nil {

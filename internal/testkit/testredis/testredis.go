@@ -9,6 +9,9 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
+
+	"github.com/redis/go-redis/v9"
 
 	"gsmauth/internal/testkit"
 )
@@ -16,6 +19,8 @@ import (
 // Server is a redis-server process on loopback.
 type Server struct {
 	Address, Port string
+	// Client is for the test to look in and to reconfigure. It knows no password, and no TLS.
+	Client *redis.Client
 	// Kill ends it as kill -9 does. The test's end calls it too.
 	Kill func()
 }
@@ -41,9 +46,21 @@ func Start(t testing.TB, lines ...string) Server {
 		_ = cmd.Wait()
 	})
 	t.Cleanup(s.Kill)
+	s.Client = redis.NewClient(&redis.Options{Addr: s.Address, ReadTimeout: 30 * time.Second})
+	t.Cleanup(func() { _ = s.Client.Close() })
 	testkit.Eventually(t, "Redis listens", func() bool {
 		conn, err := net.Dial("tcp", s.Address)
 		return err == nil && conn.Close() == nil
 	})
 	return s
+}
+
+// Run sends a command whose words are set apart by spaces, and ends the test if it fails.
+func (s Server) Run(t testing.TB, command string) {
+	t.Helper()
+	var words []any
+	for word := range strings.FieldsSeq(command) {
+		words = append(words, word)
+	}
+	testkit.Must(t, s.Client.Do(t.Context(), words...).Err())
 }
