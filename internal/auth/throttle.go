@@ -22,9 +22,16 @@ const (
 	maxInLine = 128
 	maxWait   = 5 * time.Second
 	recheck   = 20 * time.Millisecond
+	// After patience slow claims in a row, a line goes on without the shared store, lest its
+	// end wait in vain. A quick one between them shows that it is this process that is busy.
+	slowClaim = 200 * time.Millisecond
+	patience  = 5
 )
 
-var errCrowded = fmt.Errorf("%w: too many attempts at once on one account or from one address", identity.ErrUnavailable)
+var (
+	errCrowded = fmt.Errorf("%w: too many attempts at once on one account or from one address", identity.ErrUnavailable)
+	errAway    = errors.New("the state store is away")
+)
 
 // throttle admits guesses so that those judged never exceed an allowance, however
 // many arrive at once and on whichever replica.
@@ -43,6 +50,8 @@ type line struct {
 	length int
 	head   chan struct{} // held by the one whose turn it is
 	freed  chan struct{}
+	// slowClaims belongs to the head.
+	slowClaims int
 }
 
 func newThrottle(limits Limits, shared *state.Store, log *slog.Logger) *throttle {
@@ -55,6 +64,8 @@ type pass struct {
 	id       uint32
 	store    *state.Store
 	held     map[allowance]*state.Store
+	// unsure is where a claim on the shared store failed, and so may or may not have taken room.
+	unsure []allowance
 }
 
 type verdict int
@@ -99,7 +110,17 @@ func (p *pass) await(ctx context.Context, a allowance) error {
 		return context.Cause(ctx)
 	}
 	for {
-		if claimed, err := p.claim(ctx, a); claimed || err != nil {
+		if p.throttle.shared.Away() || l.slowClaims >= patience {
+			p.store = p.throttle.local
+		}
+		start := time.Now()
+		claimed, err := p.claim(ctx, a)
+		if time.Since(start) >= slowClaim {
+			l.slowClaims++
+		} else if p.store == p.throttle.shared {
+			l.slowClaims = 0
+		}
+		if claimed || err != nil {
 			return err
 		}
 		select {
@@ -120,18 +141,15 @@ func (p *pass) claim(ctx context.Context, wanted allowance) (claimed bool, err e
 		now, tally := time.Now(), p.without(tallies[a.name])
 		wait = time.UnixMilli(tally.BlockedUntil).Sub(now)
 		if claimed = wait <= 0 && len(tally.Pending) < p.throttle.limits.room(a, tally); claimed {
-			tally.Pending = append(tally.Pending, state.Attempt{ID: p.id, Expires: now.Add(claimLifetime).UnixMilli()})
+			tally = p.with(tally, now)
 		}
 		tallies[a.name] = tally
-	}
-	if p.throttle.shared.Away() {
-		p.store = p.throttle.local
 	}
 	// Cancelling midway could leave room claimed with nobody to free it.
 	ctx = context.WithoutCancel(ctx)
 	if err = p.store.Update(ctx, a.key, take); errors.Is(err, identity.ErrUnavailable) && p.store == p.throttle.shared {
 		p.throttle.log.Warn("this attempt is throttled per process", "error", err)
-		p.store = p.throttle.local
+		p.store, p.unsure = p.throttle.local, append(p.unsure, a)
 		err = p.store.Update(ctx, a.key, take)
 	}
 	switch {
@@ -145,6 +163,11 @@ func (p *pass) claim(ctx context.Context, wanted allowance) (claimed bool, err e
 	return claimed, nil
 }
 
+func (p *pass) with(t state.Tally, now time.Time) state.Tally {
+	t.Pending = append(t.Pending, state.Attempt{ID: p.id, Expires: now.Add(claimLifetime).UnixMilli()})
+	return t
+}
+
 func (p *pass) without(t state.Tally) state.Tally {
 	t.Pending = slices.DeleteFunc(t.Pending, func(a state.Attempt) bool { return a.ID == p.id })
 	return t
@@ -154,23 +177,27 @@ func (p *pass) without(t state.Tally) state.Tally {
 // It returns the wait that a failure began, if it began one.
 func (p *pass) settle(ctx context.Context, v verdict) (blockedFor time.Duration) {
 	ctx = context.WithoutCancel(ctx)
+	t := p.throttle
 	for a, store := range p.held {
-		count := func(tallies state.Tallies) {
-			now, tally := time.Now(), p.without(tallies[a.name])
-			switch {
-			case v.countsAgainst(a):
-				tally = p.throttle.limits.afterFailure(a, tally, now)
-				blockedFor = max(blockedFor, time.UnixMilli(tally.BlockedUntil).Sub(now))
-			case v == succeeded && a.scope != ofAddress:
-				tally = state.Tally{Pending: tally.Pending}
-			}
-			tallies[a.name] = tally
-			a.trim(tallies)
+		s := &settlement{pass: p, allowance: a, verdict: v}
+		err := errAway
+		if store == t.local || !store.Away() {
+			err = s.record(ctx, store)
 		}
-		if err := store.Update(ctx, a.key, count); err != nil {
-			p.throttle.log.Warn("this attempt is counted per process", "error", errors.Join(err, p.throttle.local.Update(ctx, a.key, count)))
+		if err != nil && store == t.shared {
+			go s.repay(ctx)
+			s = &settlement{pass: p, allowance: a, verdict: v}
+			t.log.Warn("this attempt is counted per process for now", "error", err)
+			err = s.record(ctx, t.local)
 		}
-		p.throttle.wake(a)
+		if err != nil {
+			t.log.Warn("this attempt was not counted", "error", err)
+		}
+		blockedFor = max(blockedFor, s.blockedFor)
+		t.wake(a)
+	}
+	for _, a := range p.unsure {
+		go (&settlement{pass: p, allowance: a, verdict: v}).repay(ctx)
 	}
 	return blockedFor
 }

@@ -25,12 +25,20 @@ func stateStore(ctx context.Context, cfg config.Config) Section {
 		defer store.Close()
 		err = store.Ping(ctx)
 	}
-	if err != nil {
-		s.fail(err.Error(), "check GSMAUTH_STATE_URL, and that the store is up; without it no session can be verified or ended")
+	switch {
+	case err == nil:
+		s.ok(name + " answers, and takes logouts and failure counts")
+	case !errors.Is(err, state.ErrReadOnly):
+		s.fail(err.Error(), "check GSMAUTH_STATE_URL, and that the store is up and lets this user in; without it no session can be verified or ended")
 		return s
+	case cfg.State.Path != "":
+		s.fail(err.Error(), "free room on the file's disk, make it writable, or end the program that holds its lock")
+	default:
+		s.fail(err.Error(), "mend what Redis names: its memory, disk or replicas, or the ACL, which docs/operations.md gives")
 	}
-	s.ok(name + " answers")
-	s.durability(store.Durability(ctx))
+	for _, d := range store.Durability(ctx) {
+		s.durability(d)
+	}
 	return s
 }
 
@@ -54,13 +62,17 @@ func (s *Section) stateFile(path string, isDefault bool) bool {
 }
 
 func (s *Section) durability(d state.Durability) {
+	node := ""
+	if d.Node != "" {
+		node = "node " + d.Node + ": "
+	}
 	if d.Role == "slave" {
-		s.fail("this Redis server is a replica, which takes no logouts or failure counts", "point GSMAUTH_STATE_URL at the primary, or at Sentinel")
+		s.fail(node+"this Redis server is a replica, which takes no logouts or failure counts", "point GSMAUTH_STATE_URL at the primary, or at Sentinel")
 	}
 	if d.Eviction != "" && d.Eviction != "noeviction" {
-		s.warn("maxmemory-policy is "+d.Eviction+", so a full Redis would revive tokens that were ended", "set maxmemory-policy noeviction")
+		s.warn(node+"maxmemory-policy is "+d.Eviction+", so a full Redis would revive tokens that were ended", "set maxmemory-policy noeviction")
 	}
 	if d.AppendOnly == "0" {
-		s.warn("appendonly is off, so a restart of Redis would revive tokens that were ended", "set appendonly yes")
+		s.warn(node+"appendonly is off, so a restart of Redis would revive tokens that were ended", "set appendonly yes")
 	}
 }

@@ -34,20 +34,22 @@ func ParseLocation(text string) (Location, error) {
 
 // Open opens a store that exists. A missing file is an error that wraps
 // fs.ErrNotExist and names the path. Redis is connected to when first used.
-func (l Location) Open() (*Store, error) {
+func (l Location) Open() (*Store, error) { return l.open(false) }
+
+func (l Location) open(keeper bool) (*Store, error) {
 	if l.Path == "" {
 		return newStore(openRedis(l)), nil
 	}
-	return openSQLite(l.Path)
+	return openSQLite(l.Path, keeper)
 }
 
-// Create is Open, but makes the file if it is missing. It fails with an error that
-// wraps ErrUnwritable if the file cannot be made or written.
+// Create is Open for a server: it makes the file if it is missing, now or later. It fails
+// with an error that wraps ErrUnwritable if the file cannot be made or written.
 func (l Location) Create() (*Store, error) {
 	if l.Path != "" {
 		if err := createSQLite(l.Path); err != nil {
 			return nil, err
 		}
 	}
-	return l.Open()
+	return l.open(true)
 }

@@ -74,7 +74,7 @@ func (m *memory) swap(_ context.Context, key Key, old, next string, expires int6
 	return true, nil
 }
 
-func (m *memory) ping(context.Context) error { return nil }
+func (m *memory) probe(context.Context, bool) error { return nil }
 
 func (m *memory) sweep() error {
 	m.mu.Lock()

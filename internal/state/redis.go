@@ -5,13 +5,16 @@ import (
 	"encoding/hex"
 	"errors"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/logging"
 	"github.com/redis/go-redis/v9/maintnotifications"
+	"golang.org/x/sync/errgroup"
 )
 
 const (
@@ -47,23 +50,32 @@ func parseRedis(text string) (l Location, err error) {
 }
 
 type redisServer struct {
-	client     *redis.Client
-	replicated bool
+	redisNodes
+	sentinel bool
 }
 
 // openRedis makes one dial per try: the default of five would outlast the deadline
 // and turn a refused connection into a slow one.
 func openRedis(l Location) *redisServer {
-	if l.sentinel != nil {
+	r := &redisServer{sentinel: l.sentinel != nil}
+	if r.sentinel {
 		o := *l.sentinel
 		o.ContextTimeoutEnabled, o.DisableIdentity, o.DialerRetries, o.MaxRetries = true, true, 1, 1
-		return &redisServer{client: redis.NewFailoverClient(&o), replicated: true}
+		r.seed = redis.NewFailoverClient(&o)
+		r.layout.Store(&layout{masters: []*redis.Client{r.seed}})
+		return r
 	}
 	o := *l.direct
 	o.ContextTimeoutEnabled, o.DisableIdentity, o.DialerRetries, o.MaxRetries = true, true, 1, 1
 	o.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
-	return &redisServer{client: redis.NewClient(&o)}
+	r.options, r.byName = new(o), map[string]namedNode{}
+	r.seed = redis.NewClient(&o)
+	return r
 }
+
+func revocationName(key Key) string { return revocationPrefix + hex.EncodeToString(key[:]) }
+
+func tallyName(key Key) string { return tallyPrefix + hex.EncodeToString(key[:]) }
 
 // lifetime makes an expiry relative, so that the server's clock does not matter.
 func lifetime(expires int64) int64 { return max(expires-time.Now().UnixMilli(), 1) }
@@ -77,76 +89,155 @@ const revokeScript = `
 func (r *redisServer) revoke(ctx context.Context, key Key, cutoff, expires int64) error {
 	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
 	defer cancel()
-	// A pipeline keeps to one connection, which WAIT needs.
-	pipe := r.client.Pipeline()
-	pipe.Eval(ctx, revokeScript, []string{revocationPrefix + hex.EncodeToString(key[:])}, cutoff, lifetime(expires))
-	if !r.replicated {
-		_, err := pipe.Exec(ctx)
+	name := revocationName(key)
+	var copies *redis.Cmd
+	err := r.send(ctx, name, func(master *redis.Client, pipe redis.Pipeliner) error {
+		pipe.Eval(ctx, revokeScript, []string{name}, cutoff, lifetime(expires))
+		mayFailOver, err := r.mayFailOver(ctx, master)
+		if copies = nil; mayFailOver {
+			copies = pipe.Do(ctx, "WAIT", 1, replicaWait.Milliseconds()) // for what this connection wrote
+		}
 		return err
-	}
-	copies := pipe.Do(ctx, "WAIT", 1, replicaWait.Milliseconds())
-	if _, err := pipe.Exec(ctx); err != nil || copies.Val() != int64(0) {
-		return err
-	}
-	// With no replica left there can be no failover, and the master alone must do.
-	info, err := r.client.Info(ctx, "replication").Result()
-	if err == nil && !strings.Contains(info, "connected_slaves:0") {
-		err = errors.New("no replica has confirmed the revocation, so a failover could lose it")
+	})
+	if err == nil && copies != nil && copies.Val() == int64(0) {
+		return errors.New("no replica has confirmed the revocation, so a failover could lose it")
 	}
 	return err
 }
 
+// mayFailOver is false with no replica left, when the master alone must do.
+func (r *redisServer) mayFailOver(ctx context.Context, master *redis.Client) (bool, error) {
+	if !r.sentinel && r.layout.Load().owners == nil {
+		return false, nil
+	}
+	info, err := master.Info(ctx, "replication").Result()
+	return !strings.Contains(info, "connected_slaves:0"), err
+}
+
+// cutoff takes one round trip, to all the masters concerned at once. A cluster would refuse MGET.
 func (r *redisServer) cutoff(ctx context.Context, keys []Key) (latest int64, _ error) {
 	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
 	defer cancel()
-	names := make([]string, len(keys))
-	for i, key := range keys {
-		names[i] = revocationPrefix + hex.EncodeToString(key[:])
-	}
-	values, err := r.client.MGet(ctx, names...).Result()
+	l, err := r.current(ctx)
 	if err != nil {
 		return 0, err
 	}
-	for _, value := range values {
-		if text, present := value.(string); present {
-			cutoff, err := strconv.ParseInt(text, 10, 64)
-			if err != nil {
-				return 0, err
-			}
-			latest = max(latest, cutoff)
+	pipes, replies := map[*redis.Client]redis.Pipeliner{}, make([]*redis.StringCmd, len(keys))
+	for i, key := range keys {
+		name := revocationName(key)
+		master := l.master(name)
+		if pipes[master] == nil {
+			pipes[master] = master.Pipeline()
+		}
+		replies[i] = pipes[master].Get(ctx, name)
+	}
+	var sent sync.WaitGroup
+	for _, pipe := range pipes {
+		if exec := func() { _, _ = pipe.Exec(ctx) }; len(pipes) == 1 {
+			exec()
+		} else {
+			sent.Go(exec)
 		}
 	}
+	sent.Wait()
+	for i, reply := range replies {
+		text, err := reply.Result()
+		if errors.Is(err, redis.Nil) {
+			continue
+		}
+		if err != nil || text == "" { // alone, it follows redirections
+			text, err = r.read(ctx, revocationName(keys[i]))
+		}
+		var cutoff int64
+		if err == nil && text != "" {
+			cutoff, err = strconv.ParseInt(text, 10, 64)
+		}
+		if err != nil {
+			return 0, err
+		}
+		latest = max(latest, cutoff)
+	}
 	return latest, nil
+}
+
+func (r *redisServer) read(ctx context.Context, name string) (string, error) {
+	var reply *redis.StringCmd
+	if err := r.send(ctx, name, func(_ *redis.Client, pipe redis.Pipeliner) error {
+		reply = pipe.Get(ctx, name)
+		return nil
+	}); err != nil {
+		return "", err
+	}
+	return reply.Val(), nil
 }
 
 func (r *redisServer) get(ctx context.Context, key Key) (string, error) {
 	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
 	defer cancel()
-	value, err := r.client.Get(ctx, tallyPrefix+hex.EncodeToString(key[:])).Result()
-	if errors.Is(err, redis.Nil) {
-		return "", nil
-	}
-	return value, err
+	return r.read(ctx, tallyName(key))
 }
 
-var swapScript = redis.NewScript(`
+const swapScript = `
 	local held = redis.call('GET', KEYS[1]) or ''
 	if held ~= ARGV[1] then return 0 end
 	if ARGV[2] == '' then redis.call('DEL', KEYS[1]) else redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3]) end
-	return 1`)
+	return 1`
+
+// sentOnce is a command that the client does not repeat when its reply is lost. A repeated
+// swap would meet its own write, and report that nothing was written.
+type sentOnce struct{ *redis.Cmd }
+
+func (sentOnce) NoRetry() bool { return true }
 
 func (r *redisServer) swap(ctx context.Context, key Key, old, next string, expires int64) (bool, error) {
 	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
 	defer cancel()
-	return swapScript.Run(ctx, r.client, []string{tallyPrefix + hex.EncodeToString(key[:])}, old, next, lifetime(expires)).Bool()
+	name := tallyName(key)
+	var reply *redis.Cmd
+	if err := r.send(ctx, name, func(_ *redis.Client, pipe redis.Pipeliner) error {
+		reply = redis.NewCmd(ctx, "EVAL", swapScript, 1, name, old, next, lifetime(expires))
+		return pipe.Process(ctx, sentOnce{reply})
+	}); err != nil {
+		return false, err
+	}
+	return reply.Bool()
 }
 
-func (r *redisServer) ping(ctx context.Context) error {
-	_, err := r.get(ctx, Key{})
-	return err
+// probe makes the calls that requests make, on every master.
+func (r *redisServer) probe(ctx context.Context, thorough bool) error {
+	l, err := r.current(ctx)
+	if err != nil {
+		return err
+	}
+	if thorough {
+		r.recheck(nil)
+	}
+	if l.owners != nil && slices.Contains(l.owners[:], nil) {
+		return errors.New("some slots of the cluster have no master")
+	}
+	var probes errgroup.Group
+	for _, master := range l.masters {
+		probes.Go(func() error {
+			return r.probeKeys(ctx, l.keyOn(master, revocationName), l.keyOn(master, tallyName), thorough)
+		})
+	}
+	return probes.Wait()
+}
+
+// probeKeys leaves nothing: its revocation expires at once.
+func (r *redisServer) probeKeys(ctx context.Context, revoked, tally Key, thorough bool) error {
+	if _, err := r.cutoff(ctx, []Key{revoked}); err != nil || !thorough {
+		return err
+	}
+	err := r.revoke(ctx, revoked, 1, 0)
+	if err == nil {
+		_, err = r.swap(ctx, tally, "", "{}", time.Now().Add(redisTimeout).UnixMilli())
+	}
+	if err == nil {
+		_, err = r.swap(ctx, tally, "{}", "", 0)
+	}
+	return unwritable(err)
 }
 
 // sweep has nothing to do: Redis expires entries itself.
 func (r *redisServer) sweep() error { return nil }
-
-func (r *redisServer) close() error { return r.client.Close() }

@@ -9,7 +9,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"log/slog"
 	"sync/atomic"
 	"time"
 
@@ -34,13 +33,15 @@ func KeyOf(parts ...string) Key {
 type backend interface {
 	// revoke keeps the later of the given and any stored cutoff, and likewise expiry.
 	revoke(ctx context.Context, key Key, cutoff, expires int64) error
-	// cutoff returns the latest unexpired cutoff among keys, or 0.
+	// cutoff returns the latest unexpired cutoff among keys, or 0. With an error, there may be a later one.
 	cutoff(ctx context.Context, keys []Key) (int64, error)
 	// get returns "" for an absent entry.
 	get(ctx context.Context, key Key) (string, error)
 	// swap writes next, or deletes if next is "", provided that the entry still holds old.
+	// After an error it may or may not have.
 	swap(ctx context.Context, key Key, old, next string, expires int64) (bool, error)
-	ping(ctx context.Context) error
+	// probe tries what verify does and, if thorough, what logout and throttling do. It leaves nothing behind.
+	probe(ctx context.Context, thorough bool) error
 	// sweep frees the room of expired entries.
 	sweep() error
 	close() error
@@ -49,7 +50,10 @@ type backend interface {
 // Store is safe for concurrent use, and for use by several processes at once.
 type Store struct {
 	backend backend
-	away    atomic.Bool
+	// news is what has happened to the file.
+	news     <-chan error
+	away     atomic.Bool
+	failedAt atomic.Pointer[time.Time] // of the latest write that failed
 	// turns keeps this process's updates of one key from defeating each other.
 	turns [256]chan struct{}
 }
@@ -65,7 +69,7 @@ func newStore(b backend) *Store {
 // Revoke records that whatever key names is void if issued at or before cutoff. The
 // record lasts until expires, and has reached the disk or the server on return.
 func (s *Store) Revoke(ctx context.Context, key Key, cutoff, expires time.Time) error {
-	return unavailable(s.backend.revoke(ctx, key, cutoff.UnixMilli(), expires.UnixMilli()))
+	return s.wrote(s.backend.revoke(ctx, key, cutoff.UnixMilli(), expires.UnixMilli()))
 }
 
 // Revoked says whether something issued at a time is void under any of keys. It sees
@@ -73,38 +77,6 @@ func (s *Store) Revoke(ctx context.Context, key Key, cutoff, expires time.Time) 
 func (s *Store) Revoked(ctx context.Context, issued time.Time, keys ...Key) (bool, error) {
 	cutoff, err := s.backend.cutoff(ctx, keys)
 	return cutoff != 0 && issued.UnixMilli() <= cutoff, unavailable(err)
-}
-
-// Ping asks whether the store answers.
-func (s *Store) Ping(ctx context.Context) error { return unavailable(s.backend.ping(ctx)) }
-
-// Away says whether the store failed Maintain's latest ping.
-func (s *Store) Away() bool { return s.away.Load() }
-
-// Maintain watches the store and removes expired entries until ctx ends.
-func (s *Store) Maintain(ctx context.Context, log *slog.Logger) {
-	ping, sweep := time.NewTicker(500*time.Millisecond), time.NewTicker(time.Minute)
-	defer ping.Stop()
-	defer sweep.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-sweep.C:
-			if err := s.backend.sweep(); err != nil {
-				log.Warn("expired state could not be removed", "error", err)
-			}
-		case <-ping.C:
-			err := s.Ping(ctx)
-			switch {
-			case ctx.Err() != nil || s.away.Swap(err != nil) == (err != nil):
-			case err != nil:
-				log.Error("state store is away: verify and logout give 503, and logins are throttled per process", "error", err)
-			default:
-				log.Info("state store is back")
-			}
-		}
-	}
 }
 
 // Close releases the store.

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"slices"
@@ -25,11 +26,13 @@ type Attempt struct {
 // Tallies are the counts kept under one key, by name.
 type Tallies map[string]Tally
 
-// turnWait bounds the wait behind other updates when the store is slow.
+// turnWait bounds a call, with its wait behind others, when the store is slow or locked.
 const turnWait = 2 * time.Second
 
 // Update applies change to the unexpired tallies under key, atomically across
-// processes. change may run more than once. If it changes nothing, nothing is written.
+// processes. If it changes nothing, nothing is written. change may run more than once.
+// If a reply is lost while another process updates the key, it may meet its own result;
+// and after an error, that result may or may not be stored.
 func (s *Store) Update(ctx context.Context, key Key, change func(Tallies)) error {
 	ctx, cancel := context.WithTimeout(ctx, turnWait)
 	defer cancel()
@@ -38,32 +41,52 @@ func (s *Store) Update(ctx context.Context, key Key, change func(Tallies)) error
 		defer func() { <-s.turns[key[0]] }()
 	case <-ctx.Done():
 	}
+	var failure error // one is forgiven
+	var unconfirmed *string
 	for ctx.Err() == nil {
 		old, err := s.backend.get(ctx, key)
-		if err != nil {
-			return unavailable(err)
-		}
-		tallies := Tallies{}
-		if old != "" {
-			if err := json.Unmarshal([]byte(old), &tallies); err != nil {
-				return unavailable(err)
+		if err == nil {
+			if unconfirmed != nil && old == *unconfirmed {
+				return nil
+			}
+			next, expires, unreadable := changed(old, change)
+			if unreadable != nil || next == old {
+				return unavailable(unreadable)
+			}
+			var swapped bool
+			if swapped, err = s.backend.swap(ctx, key, old, next, expires); swapped {
+				return nil
+			}
+			if unconfirmed = nil; err != nil {
+				unconfirmed = &next
 			}
 		}
-		tallies.prune()
-		change(tallies)
-		var next []byte
-		expires := tallies.prune()
-		if len(tallies) > 0 {
-			next, _ = json.Marshal(tallies) // text and numbers always marshal
+		if err != nil && failure != nil {
+			break
 		}
-		if string(next) == old {
-			return nil
-		}
-		if swapped, err := s.backend.swap(ctx, key, old, string(next), expires); swapped || err != nil {
-			return unavailable(err)
+		failure = cmp.Or(failure, err)
+	}
+	if failure == nil {
+		return unavailable(ctx.Err()) // only its turn did not come
+	}
+	return s.wrote(failure)
+}
+
+// changed returns the entry that change makes of old.
+func changed(old string, change func(Tallies)) (next string, expires int64, _ error) {
+	tallies := Tallies{}
+	if old != "" {
+		if err := json.Unmarshal([]byte(old), &tallies); err != nil {
+			return "", 0, err
 		}
 	}
-	return unavailable(ctx.Err())
+	tallies.prune()
+	change(tallies)
+	if expires = tallies.prune(); len(tallies) == 0 {
+		return "", expires, nil
+	}
+	text, err := json.Marshal(tallies)
+	return string(text), expires, err
 }
 
 // prune drops what has expired and returns when the rest will have.
