@@ -30,6 +30,7 @@ func tenant(ctx context.Context, cfg config.Config, registry *sqlstore.Registry,
 	}
 	ctx, cancel := context.WithTimeout(ctx, tenantDeadline)
 	defer cancel()
+	s.row(cfg, t)
 	s.database(ctx, cfg, t)
 	switch styles, err := registry.Styles(ctx, t.CompanyID); {
 	case errors.Is(err, identity.ErrOversized):

@@ -66,10 +66,11 @@ func (db *database) CreateDatabase(ctx context.Context) (created bool, err error
 	if db.target.Engine == dsn.SQLite {
 		return CreateFile(ctx, db.target.Database)
 	}
-	direct := db.call(ctx, func(*session) error { return nil })
-	if direct == nil || errors.Is(direct, context.DeadlineExceeded) || db.target.Database == "" {
-		return false, direct
+	reach := func() error { return db.call(ctx, func(*session) error { return nil }) }
+	if db.target.Database == "" {
+		return false, reach()
 	}
+	// The server is asked first: after a login to a missing database, PgBouncer tries no other for a while.
 	home := db.target
 	home.Database = db.engine.adminSQL().home
 	server, err := open(home, db.timeout, nil)
@@ -88,13 +89,14 @@ func (db *database) CreateDatabase(ctx context.Context) (created bool, err error
 		_, err = s.runner.ExecContext(s.ctx, statement)
 		return err
 	})
-	switch {
-	case !reached, err == nil && !created:
-		return false, direct
-	case err != nil:
-		return false, fmt.Errorf("database %q cannot be created: %w", db.target.Database, err)
+	if created && err == nil {
+		return true, nil
 	}
-	return true, nil
+	// A user may be able to enter the database, and yet not the server's own, or not see it listed there.
+	if direct := reach(); direct == nil || err == nil || !reached {
+		return false, direct
+	}
+	return false, fmt.Errorf("database %q cannot be created: %w", db.target.Database, err)
 }
 
 // Probe fails unless the table is there, has its columns and may be read.
