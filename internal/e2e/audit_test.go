@@ -3,9 +3,11 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"os"
 	"os/user"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -103,5 +105,23 @@ func TestEveryCommandThatChangesSomethingIsAudited(t *testing.T) {
 				t.Errorf("%s: status %d, audited %s", step[0], status, text)
 			}
 		}
+	}
+}
+
+func TestRefusedTokensAreAudited(t *testing.T) {
+	t.Parallel()
+	_, tenant, server := acme(t)
+	token := server.Token("ACME", "ana")
+	wantStatus(t, server.Do(http.MethodGet, "/api/v1/auth/verify?require_company=VERDE", "", site.Bearer(token)), http.StatusForbidden)
+	wantStatus(t, logout(server, site.Bearer(token)), http.StatusOK)
+	wantStatus(t, changePassword(server, token, site.Password, newPassword), http.StatusUnauthorized)
+	var got []string
+	for _, e := range server.Lines("audit") {
+		if e.Outcome == "failure" && e.Tenant == "ACME" && e.UserID == tenant.User("ana").ID {
+			got = append(got, e.Event+" "+e.Reason)
+		}
+	}
+	if want := []string{"verify other_company", "password_change invalid_token"}; !slices.Equal(got, want) {
+		t.Errorf("audited %q", got)
 	}
 }

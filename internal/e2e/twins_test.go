@@ -30,6 +30,24 @@ func awaitEnd(t *testing.T, server *site.Server, tokens ...string) {
 	}
 }
 
+func TestTwinsDoNotPassForEachOther(t *testing.T) {
+	t.Parallel()
+	s, _, server := twins(t)
+	s.AddTenant("VERDE").AddUser("ana")
+	for _, tc := range []struct {
+		company, required string
+		status            int
+	}{
+		{"ACME", "ACME", 200}, {"acme", "+acme", 200}, {"ACME", "acme", 403}, {"acme", "ACME", 403}, {"ACME", "Acme", 403},
+		{"VERDE", "verde", 200},
+	} {
+		reply := server.Do(http.MethodGet, "/api/v1/auth/verify?require_company="+tc.required, "", site.Bearer(server.Token(tc.company, "ana")))
+		if reply.Status != tc.status {
+			t.Errorf("%+v: got %d", tc, reply.Status)
+		}
+	}
+}
+
 func TestTwinsTokensEndApart(t *testing.T) {
 	t.Parallel()
 	for name, command := range map[string]string{"user": "ana", "tenant": "--all", "password": "", "logout": ""} {
@@ -87,6 +105,9 @@ func TestARemovedTwinLeavesNoWayIntoTheOther(t *testing.T) {
 	wantVerify(t, server, http.StatusOK, seen)
 
 	removeTwin(t, s, server)
+	if reply := server.Do(http.MethodGet, "/api/v1/auth/verify?require_company=ACME", "", site.Bearer(seen)); reply.Status == http.StatusOK {
+		t.Error("a token that was verified lately passes for the other's")
+	}
 	wantVerify(t, server, http.StatusUnauthorized, unseen)
 	wantVerify(t, server, http.StatusOK, kept)
 	wantStatus(t, form(), http.StatusSeeOther)
