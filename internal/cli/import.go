@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
@@ -60,6 +61,7 @@ directory. A new user needs Username, FirstName, IdProfile, and either Password 
 		if err != nil {
 			return err
 		}
+		note(ctx, slog.Int("added", n.Added), slog.Int("updated", n.Updated), slog.Int("unchanged", n.Unchanged))
 		result := "Imported: %d added, %d updated, %d unchanged.\n"
 		if options.DryRun {
 			result = "Dry run: %d to add, %d to update, %d unchanged. Nothing was written.\n"
