@@ -3,6 +3,7 @@ package tenant
 import (
 	"context"
 	"errors"
+	"strings"
 	"time"
 
 	"gsmauth/internal/identity"
@@ -51,12 +52,15 @@ func (d *Directory) ChangePassword(ctx context.Context, company string, user ide
 	})
 }
 
-// call runs work on a company's database. Once begun, work ignores the caller's
-// cancellation, which would cost a connection for each client that hangs up.
+// call runs work on the database of a company, spelt as Find gave it. Once begun, work
+// ignores the caller's cancellation, which would cost a connection for each client that hangs up.
 func (d *Directory) call(ctx context.Context, company string, rank rank, timeout time.Duration, work func(context.Context, *pool) error) error {
 	t, err := d.find(ctx, company)
 	if err != nil {
 		return err
+	}
+	if strings.TrimSpace(t.CompanyID) != company { // it has gone since Find, and this is its twin
+		return identity.ErrNoTenant
 	}
 	hurry := d.outages.health(t) == silent
 	if hurry {
