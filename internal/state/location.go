@@ -3,8 +3,6 @@ package state
 import (
 	"errors"
 	"strings"
-
-	"github.com/redis/go-redis/v9"
 )
 
 // DefaultPath is the state file where GSMAUTH_STATE_URL names none.
@@ -13,9 +11,10 @@ const DefaultPath = "gsmauth-state.db"
 // Location is a checked GSMAUTH_STATE_URL.
 type Location struct {
 	// Path is the SQLite file, or "" for Redis.
-	Path     string
-	direct   *redis.Options
-	sentinel *redis.FailoverOptions
+	Path string
+	// connect hides the client's types: the compiler would make its thousands of methods
+	// anew in every package that can see one.
+	connect func() backend
 }
 
 // ParseLocation reads sqlite:PATH, redis://… or rediss://…. Its errors quote no value.
@@ -38,7 +37,7 @@ func (l Location) Open() (*Store, error) { return l.open(false) }
 
 func (l Location) open(keeper bool) (*Store, error) {
 	if l.Path == "" {
-		return newStore(openRedis(l)), nil
+		return newStore(l.connect()), nil
 	}
 	return openSQLite(l.Path, keeper)
 }

@@ -30,11 +30,12 @@ const (
 // The client's own log is unstructured and global; Maintain reports what matters.
 func init() { logging.Disable() }
 
-func parseRedis(text string) (l Location, err error) {
+func parseRedis(text string) (Location, error) {
 	u, err := url.Parse(text)
 	if err != nil || u.Fragment != "" || strings.Contains(u.Path, "@") {
-		return l, errors.New("not a valid URL: check the host and port, and percent-encode any of @ / ? # % in a password")
+		return Location{}, errors.New("not a valid URL: check the host and port, and percent-encode any of @ / ? # % in a password")
 	}
+	var l redisLocation
 	if u.Query().Has("master_name") {
 		l.sentinel, err = redis.ParseFailoverURL(text)
 	} else {
@@ -46,7 +47,13 @@ func parseRedis(text string) (l Location, err error) {
 	if l.sentinel != nil && (l.sentinel.ReplicaOnly || l.sentinel.RouteByLatency || l.sentinel.RouteRandomly) {
 		return Location{}, errors.New("reading from replicas would miss revocations: remove that option")
 	}
-	return l, nil
+	return Location{connect: func() backend { return openRedis(l) }}, nil
+}
+
+// redisLocation has one of its fields.
+type redisLocation struct {
+	direct   *redis.Options
+	sentinel *redis.FailoverOptions
 }
 
 type redisServer struct {
@@ -56,7 +63,7 @@ type redisServer struct {
 
 // openRedis makes one dial per try: the default of five would outlast the deadline
 // and turn a refused connection into a slow one.
-func openRedis(l Location) *redisServer {
+func openRedis(l redisLocation) *redisServer {
 	r := &redisServer{sentinel: l.sentinel != nil}
 	if r.sentinel {
 		o := *l.sentinel
