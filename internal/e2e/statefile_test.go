@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"modernc.org/sqlite"
@@ -61,6 +62,14 @@ func copyPages(t testing.TB, path, backup string, restore bool) error {
 	})
 }
 
+// checkpoint leaves the revocations in the main file alone, as time does.
+func checkpoint(t testing.TB, path string) error {
+	return onStateFile(t, path, func(conn *sql.Conn) error {
+		_, err := conn.ExecContext(t.Context(), "PRAGMA wal_checkpoint(TRUNCATE)")
+		return err
+	})
+}
+
 func copyFile(from, to string) error {
 	content, err := os.ReadFile(from)
 	if err != nil {
@@ -85,7 +94,13 @@ func TestRevocationsHoldWhateverHappensToTheFile(t *testing.T) {
 		"restored":    func(t *testing.T, path, old string) error { return copyPages(t, path, old, true) },
 		"copied over": func(_ *testing.T, path, old string) error { return copyFile(old, path) },
 		"moved over":  func(_ *testing.T, path, old string) error { return os.Rename(old, path) },
-		"truncated":   func(_ *testing.T, path, _ string) error { return os.Truncate(path, 0) },
+		"copied over after a checkpoint": func(t *testing.T, path, old string) error {
+			return errors.Join(checkpoint(t, path), copyFile(old, path))
+		},
+		"moved over after a checkpoint": func(t *testing.T, path, old string) error {
+			return errors.Join(checkpoint(t, path), os.Rename(old, path))
+		},
+		"truncated": func(_ *testing.T, path, _ string) error { return os.Truncate(path, 0) },
 		"garbage": func(_ *testing.T, path, _ string) error {
 			return os.WriteFile(path, bytes.Repeat([]byte("garbage "), 4096), 0o600)
 		},
@@ -99,7 +114,7 @@ func TestRevocationsHoldWhateverHappensToTheFile(t *testing.T) {
 		"wal stale":           func(_ *testing.T, path, old string) error { return copyFile(old+".wal", path+"-wal") },
 		"shm stale":           func(_ *testing.T, path, old string) error { return copyFile(old+".shm", path+"-shm") },
 	} {
-		for _, first := range []string{"server", "command"} {
+		for _, first := range []string{"server", "command", "crowd"} {
 			t.Run(name+", "+first+" first", func(t *testing.T) {
 				t.Parallel()
 				s, path, old := site.New(t), filepath.Join(t.TempDir(), "state.db"), filepath.Join(t.TempDir(), "old.db")
@@ -128,12 +143,34 @@ func TestRevocationsHoldWhateverHappensToTheFile(t *testing.T) {
 				}
 				signOut("bo", bo)
 
-				testkit.Must(t, mishap(t, path, old))
+				var crowd []string
+				for i := 0; first == "crowd" && i < 24; i++ {
+					crowd = append(crowd, server.Token("ACME", "ana"))
+				}
+				taken := make(chan string, len(crowd))
+				var leaving sync.WaitGroup
+				for _, token := range crowd {
+					leaving.Go(func() {
+						if logout(server.Server, site.Bearer(token)).Status != http.StatusOK {
+							token = bo // in its place, one that has been ended
+						}
+						taken <- token
+					})
+				}
+				if first == "crowd" {
+					ended = append(ended, <-taken) // so the rest are under way
+				}
+				err := mishap(t, path, old)
+				leaving.Wait()
+				testkit.Must(t, err)
+				for len(taken) > 0 {
+					ended = append(ended, <-taken)
+				}
 				if first == "command" {
 					signOut("cy", cy)
 				}
 				endOne()
-				if first == "server" {
+				if first != "command" {
 					signOut("cy", cy)
 				}
 				testkit.Eventually(t, "the server knows of the signout", func() bool { return server.Verify(cy) == http.StatusUnauthorized })
