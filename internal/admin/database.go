@@ -44,7 +44,7 @@ func (r *Registry) connect(d identity.Database) (*sqlstore.Users, error) {
 	if err != nil {
 		return nil, err
 	}
-	store, err := sqlstore.OpenUsers(target, r.cfg.Database.Timeout)
+	store, err := sqlstore.OpenUsers(r.cfg.Layout, target, r.cfg.Database.Timeout)
 	if err != nil {
 		return nil, fmt.Errorf("DbServer: %w", err)
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/roster"
 	"gsmauth/internal/sqlstore"
 )
@@ -235,7 +236,8 @@ func (p *plan) merge(row *roster.Row, stored sqlstore.Record) {
 // keep checks a change against the table, but for the columns already reported as missing.
 func (p *plan) keep(row *roster.Row, change sqlstore.Change, missing roster.Column) {
 	p.changes, p.rows = append(p.changes, change), append(p.rows, row)
-	p.constraints.Check(change, func(name, cause string) {
+	p.constraints.Check(change, func(field layout.Field, cause string) {
+		name := layout.Platform.Users.NameOf(field) // a list has these headers
 		for column := roster.IDUser; column <= roster.PasswordUpdateDate; column <<= 1 {
 			switch {
 			case !strings.EqualFold(column.String(), name), missing.Has(column):

@@ -27,7 +27,7 @@ func Open(cfg config.Config) (*Registry, error) {
 	if err := cfg.AdminErr(); err != nil {
 		return nil, err
 	}
-	store, err := sqlstore.OpenRegistry(cfg.Registry, cfg.Database.Timeout)
+	store, err := sqlstore.OpenRegistry(cfg.Layout, cfg.Registry, cfg.Database.Timeout)
 	if err != nil {
 		return nil, fmt.Errorf("DB_MASTER_URL: %w", err)
 	}

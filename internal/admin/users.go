@@ -11,6 +11,7 @@ import (
 	"gsmauth/internal/config"
 	"gsmauth/internal/identity"
 	"gsmauth/internal/lanes"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/password"
 	"gsmauth/internal/roster"
 	"gsmauth/internal/sqlstore"
@@ -112,7 +113,8 @@ var pendingHash = identity.Secret(strings.Repeat("?", 84))
 func (u *Users) edited(ctx context.Context, stored identity.User, e Edit) (identity.User, error) {
 	user := stored
 	var errs []error
-	required := func(to *string, what string, given *string, clean func(string, string, int) (string, error)) {
+	required := func(to *string, field layout.Field, given *string, clean func(string, string, int) (string, error)) {
+		what := u.cfg.Layout.Users.NameOf(field)
 		if given != nil {
 			text, err := clean(what, *given, identity.MaxName)
 			if err == nil && text == "" {
@@ -121,21 +123,21 @@ func (u *Users) edited(ctx context.Context, stored identity.User, e Edit) (ident
 			*to, errs = text, append(errs, err)
 		}
 	}
-	optional := func(to **string, what string, given *string, width int) {
+	optional := func(to **string, field layout.Field, given *string, width int) {
 		if given != nil {
-			text, err := cleanText(what, *given, width)
+			text, err := cleanText(u.cfg.Layout.Users.NameOf(field), *given, width)
 			if *to, errs = &text, append(errs, err); text == "" {
 				*to = nil
 			}
 		}
 	}
-	required(&user.Username, "Username", e.Username, cleanName)
-	required(&user.FirstName, "FirstName", e.FirstName, cleanText)
-	optional(&user.LastName, "LastName", e.LastName, identity.MaxName)
-	optional(&user.FullName, "FullName", e.FullName, identity.MaxLongName)
-	optional(&user.Email, "Email", e.Email, identity.MaxLongName)
-	optional(&user.Department, "Department", e.Department, identity.MaxName)
-	optional(&user.Location, "Location", e.Location, identity.MaxName)
+	required(&user.Username, layout.Name, e.Username, cleanName)
+	required(&user.FirstName, layout.FirstName, e.FirstName, cleanText)
+	optional(&user.LastName, layout.LastName, e.LastName, identity.MaxName)
+	optional(&user.FullName, layout.FullName, e.FullName, identity.MaxLongName)
+	optional(&user.Email, layout.Email, e.Email, identity.MaxLongName)
+	optional(&user.Department, layout.Department, e.Department, identity.MaxName)
+	optional(&user.Location, layout.Location, e.Location, identity.MaxName)
 	if err := errors.Join(errs...); err != nil {
 		return user, err
 	}
@@ -173,7 +175,9 @@ func (u *Users) save(ctx context.Context, change sqlstore.Change, user *identity
 		return err
 	}
 	var refusals []error
-	constraints.Check(change, func(column, cause string) { refusals = append(refusals, fmt.Errorf("%s: %s", column, cause)) })
+	constraints.Check(change, func(field layout.Field, cause string) {
+		refusals = append(refusals, fmt.Errorf("%s: %s", u.cfg.Layout.Users.NameOf(field), cause))
+	})
 	if refusals != nil {
 		return errors.Join(refusals...)
 	}

@@ -53,6 +53,8 @@ type Options struct {
 	Throttle      Limits
 	Policy        password.Policy
 	UpgradeHashes bool
+	// LastLogin is what the log calls the time that RecordLogin writes.
+	LastLogin string
 }
 
 // Service is safe for concurrent use.

@@ -144,7 +144,7 @@ func (s *Service) change(ctx context.Context, caller Caller, claims identity.Cla
 		return Session{}, err
 	}
 	if err := revokeUpTo(ctx, s.opts.State, a.company().userKey(a.User.ID), at, s.opts.Signer.Lifetime()); err != nil {
-		s.warn(e, "earlier tokens were not ended at once; PasswordUpdateDate ends them within 5 s", err)
+		s.warn(e, "earlier tokens were not ended at once; the password's stamp ends them within 5 s", err)
 	}
 	return s.issueAfterChange(a, caller)
 }

@@ -158,7 +158,7 @@ func isWrongPassword(err error) bool {
 func (s *Service) recordLogin(ctx context.Context, e *event, a account, plain identity.Secret, weak bool) {
 	if err := s.opts.Directory.RecordLogin(ctx, a.CompanyID, a.User.ID, time.Now()); err != nil {
 		// An upgrade could not be written either, so its hash is not worth computing.
-		s.warn(e, "LastSessionDate was not written", err)
+		s.warn(e, s.opts.LastLogin+" was not written", err)
 		return
 	}
 	if !weak || !s.opts.UpgradeHashes {

@@ -18,6 +18,7 @@ import (
 	"gsmauth/internal/auth"
 	"gsmauth/internal/config"
 	"gsmauth/internal/lanes"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/metrics"
 	"gsmauth/internal/password"
 	"gsmauth/internal/state"
@@ -88,7 +89,7 @@ func serve(ctx context.Context, cfg config.Config, stderr io.Writer, started fun
 		return fmt.Errorf("GSMAUTH_HASH_KERNEL: %w", err)
 	}
 	defer hashing.Close()
-	tenants, err := tenant.Open(cfg.Registry, cfg.SQLServer, cfg.Database, log)
+	tenants, err := tenant.Open(cfg.Layout, cfg.Registry, cfg.SQLServer, cfg.Database, log)
 	if err != nil {
 		return fmt.Errorf("DB_MASTER_URL: %w", err)
 	}
@@ -103,6 +104,7 @@ func serve(ctx context.Context, cfg config.Config, stderr io.Writer, started fun
 	rules := auth.Options{
 		Directory: tenants, Hasher: password.NewHasher(hashing, cfg.HashIterations), Signer: token.NewSigner(cfg.Token),
 		State: store, Log: log, Throttle: cfg.Throttle, Policy: cfg.Policy, UpgradeHashes: cfg.UpgradeHashes,
+		LastLogin: cfg.Layout.Users.NameOf(layout.LastLogin),
 	}
 	face := web.Options{
 		Tenants: tenants, Swagger: cfg.Development, Log: log, LogRequests: cfg.LogRequests,

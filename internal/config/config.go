@@ -12,6 +12,7 @@ import (
 	"gsmauth/internal/auth"
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/password"
 	"gsmauth/internal/state"
 	"gsmauth/internal/tenant"
@@ -20,6 +21,7 @@ import (
 
 // Config is every setting. A field whose setting has a Problem holds its default.
 type Config struct {
+	Layout    *layout.Layout
 	Registry  dsn.Target
 	SQLServer dsn.Policy
 	Database  tenant.Limits
@@ -83,7 +85,7 @@ func (c Config) join(serving bool) error {
 // Load reads NAME=VALUE pairs, as from os.Environ.
 func Load(environ []string) Config {
 	e := newEnvironment(environ)
-	var c Config
+	c := Config{Layout: layout.Platform}
 	c.readStores(e)
 	c.readPasswords(e)
 	c.Token.Lifetime = time.Duration(e.integer("JwtSettings__ExpirationMinutes", 240, 1, 525_600)) * time.Minute

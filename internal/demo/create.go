@@ -11,8 +11,10 @@ import (
 	"strings"
 
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/password"
 	"gsmauth/internal/sqlstore"
+	"gsmauth/internal/sqlstore/sqlite"
 )
 
 var (
@@ -70,10 +72,10 @@ func create(ctx context.Context, path string, hasher *password.Hasher) error {
 
 func createRegistry(ctx context.Context, dir string, hasher *password.Hasher) (accounts []Account, err error) {
 	file := sqliteFile(dir, registryFile)
-	if _, err := sqlstore.CreateFile(ctx, file.Database); err != nil {
+	if _, err := sqlite.CreateFile(ctx, file.Database); err != nil {
 		return nil, err
 	}
-	registry, err := sqlstore.OpenRegistry(file, timeout)
+	registry, err := sqlstore.OpenRegistry(layout.Platform, file, timeout)
 	if err != nil {
 		return nil, err
 	}
@@ -97,10 +99,10 @@ func createRegistry(ctx context.Context, dir string, hasher *password.Hasher) (a
 
 func (c company) createUsers(ctx context.Context, dir, database string, hasher *password.Hasher) (accounts []Account, err error) {
 	file := sqliteFile(dir, database)
-	if _, err := sqlstore.CreateFile(ctx, file.Database); err != nil {
+	if _, err := sqlite.CreateFile(ctx, file.Database); err != nil {
 		return nil, err
 	}
-	users, err := sqlstore.OpenUsers(file, timeout)
+	users, err := sqlstore.OpenUsers(layout.Platform, file, timeout)
 	if err != nil {
 		return nil, err
 	}

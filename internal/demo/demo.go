@@ -13,6 +13,7 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/password"
 	"gsmauth/internal/sqlstore"
 )
@@ -93,7 +94,7 @@ func (f *Folder) read(ctx context.Context, hasher *password.Hasher) error {
 
 // check finds out what has become of the account, which people are invited to play with.
 func (a *Account) check(ctx context.Context, dir string, hasher *password.Hasher) error {
-	users, err := sqlstore.OpenUsers(sqliteFile(dir, a.Database), timeout)
+	users, err := sqlstore.OpenUsers(layout.Platform, sqliteFile(dir, a.Database), timeout)
 	if err != nil {
 		return err
 	}

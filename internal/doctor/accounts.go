@@ -9,6 +9,7 @@ import (
 
 	"gsmauth/internal/config"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/password"
 	"gsmauth/internal/sqlstore"
 )
@@ -30,6 +31,7 @@ const clockSkew = 5 * time.Minute
 
 // accounts reads every user. guarded says that row-level security may hide some.
 func (s *Section) accounts(ctx context.Context, users *sqlstore.Users, cfg config.Config, guarded bool) error {
+	table := &cfg.Layout.Users
 	var current, weak, unusable, able int
 	var shutOut, flawed, oversized, early sample
 	// Digests stand for the names, of which there may be millions.
@@ -79,18 +81,18 @@ func (s *Section) accounts(ctx context.Context, users *sqlstore.Users, cfg confi
 		s.warn(count(shutOut.total, "active user")+" with no usable hash: "+some(shutOut.kept, shutOut.total), "give each a password with gsmauth user passwd, or disable them")
 	}
 	if flawed.total > 0 {
-		s.warn(count(flawed.total, "active user")+" whose row logins ignore: "+some(flawed.kept, flawed.total), "correct those values in the Users table")
+		s.warn(count(flawed.total, "active user")+" whose row logins ignore: "+some(flawed.kept, flawed.total), "correct those values in the "+table.Name+" table")
 	}
 	if oversized.total > 0 {
-		s.warn(count(oversized.total, "user")+" with a value too large to read, which is left out: "+some(oversized.kept, oversized.total), "shorten those values in the Users table")
+		s.warn(count(oversized.total, "user")+" with a value too large to read, which is left out: "+some(oversized.kept, oversized.total), "shorten those values in the "+table.Name+" table")
 	}
 	if early.total > 0 {
-		s.warn(count(early.total, "user")+" whose PasswordUpdateDate is in the future, so that the .NET service's tokens for them are refused until then: "+some(early.kept, early.total),
+		s.warn(count(early.total, "user")+" whose "+table.NameOf(layout.PasswordChanged)+" is in the future, so that the .NET service's tokens for them are refused until then: "+some(early.kept, early.total),
 			"have whatever writes that column write UTC, not local time, and correct those values")
 	}
 	switch {
 	case len(seen) == 0 && guarded:
-		s.fail("row-level security is on, and shows this database user no row of Users", "give it a policy FOR SELECT, or BYPASSRLS")
+		s.fail("row-level security is on, and shows this database user no row of "+table.Name, "give it a policy FOR SELECT, or BYPASSRLS")
 	case able == 0 && shutOut.total+flawed.total > 0:
 		s.fail("none of the active users can sign in", "mend them as said above")
 	case able == 0:

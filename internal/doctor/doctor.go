@@ -69,14 +69,14 @@ func Examine(ctx context.Context, cfg config.Config, report func(Section)) {
 		return
 	}
 	s := Section{Title: "Registry"}
-	store, err := sqlstore.OpenRegistry(cfg.Registry, cfg.Database.Timeout)
+	store, err := sqlstore.OpenRegistry(cfg.Layout, cfg.Registry, cfg.Database.Timeout)
 	if err != nil {
 		s.fail(err.Error(), "correct DB_MASTER_URL")
 		report(s)
 		return
 	}
 	defer store.Close()
-	tenants := s.registry(ctx, store, cfg.Registry)
+	tenants := s.registry(ctx, store, cfg)
 	report(s)
 
 	results := make([]chan Section, len(tenants))
@@ -126,14 +126,14 @@ func settings(cfg config.Config) Section {
 }
 
 // registry returns the tenants in order of id, or none if it cannot be read.
-func (s *Section) registry(ctx context.Context, store *sqlstore.Registry, target dsn.Target) []identity.Tenant {
+func (s *Section) registry(ctx context.Context, store *sqlstore.Registry, cfg config.Config) []identity.Tenant {
 	tenants, err := store.Tenants(ctx)
 	if err != nil {
 		s.unreadable(err, "check DB_MASTER_URL, and that the server is up; gsmauth init makes a new registry")
 		return nil
 	}
 	s.ok(fmt.Sprintf("reachable, with %s", count(len(tenants), "tenant")))
-	s.encryption(ctx, store, target, "DB_MASTER_URL")
+	s.encryption(ctx, store, cfg.Registry, "DB_MASTER_URL")
 	if !slices.ContainsFunc(tenants, func(t identity.Tenant) bool { return t.Active }) {
 		s.warn("no tenant is active, so nobody can sign in yet", "gsmauth tenant add, or gsmauth tenant enable")
 	}
@@ -142,7 +142,7 @@ func (s *Section) registry(ctx context.Context, store *sqlstore.Registry, target
 	for _, t := range tenants {
 		ids.add(t.CompanyID)
 	}
-	s.collisions(ids, "company ids", "change or remove all but one of each in the Tenants table")
+	s.collisions(ids, "company ids", "change or remove all but one of each in the "+cfg.Layout.Tenants.Name+" table")
 	return tenants
 }
 

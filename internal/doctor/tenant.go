@@ -8,6 +8,7 @@ import (
 
 	"gsmauth/internal/config"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/sqlstore"
 	"gsmauth/internal/theme"
 )
@@ -21,7 +22,7 @@ const again = "run doctor again when the database is less busy, or with a longer
 func tenant(ctx context.Context, cfg config.Config, registry *sqlstore.Registry, t identity.Tenant) Section {
 	s := Section{Title: "Tenant " + strings.TrimSpace(t.CompanyID)}
 	if t.Oversized != "" {
-		s.fail("the registry's row is unusable: too large to read: "+t.Oversized, "shorten that in the Tenants table")
+		s.fail("the registry's row is unusable: too large to read: "+t.Oversized, "shorten that in the "+cfg.Layout.Tenants.Name+" table")
 		return s
 	}
 	if !t.Active {
@@ -53,18 +54,19 @@ func (s *Section) database(ctx context.Context, cfg config.Config, t identity.Te
 	target, err := cfg.SQLServer.Tenant(cfg.Registry, t.Database)
 	var users *sqlstore.Users
 	if err == nil {
-		users, err = sqlstore.OpenUsers(target, cfg.Database.Timeout)
+		users, err = sqlstore.OpenUsers(cfg.Layout, target, cfg.Database.Timeout)
 	}
 	if err != nil {
 		s.fail("the registry's row is unusable: "+err.Error(), "correct it with gsmauth tenant update")
 		return
 	}
 	defer users.Close()
+	table := &cfg.Layout.Users
 	if _, err := users.Named(ctx, "gsmauth doctor"); err != nil { // the query of a login
 		s.unreadable(err, "check that the server is up, and the row with gsmauth tenant show; gsmauth tenant update corrects it, and with --create makes what is missing")
 		return
 	}
-	s.ok("reachable, and Users has every column")
+	s.ok("reachable, and " + table.Name + " has every column")
 	s.encryption(ctx, users, target, "the tenant's server URL")
 
 	guarded, _ := users.RowSecurity(ctx) // the next call reports any failure
@@ -72,17 +74,17 @@ func (s *Section) database(ctx context.Context, cfg config.Config, t identity.Te
 	case err != nil:
 		s.warn("write permission is not known: "+err.Error(), again)
 	case !writable && guarded:
-		s.warn("row-level security is on, and this database user may update no row of Users: no login is recorded, and no password can be changed",
-			"grant it UPDATE on Users, and give it a policy FOR UPDATE or BYPASSRLS")
+		s.warn("row-level security is on, and this database user may update no row of "+table.Name+": no login is recorded, and no password can be changed",
+			"grant it UPDATE on "+table.Name+", and give it a policy FOR UPDATE or BYPASSRLS")
 	case !writable:
-		s.warn("Users is read-only here: logins work, but are not recorded, and no password can be changed or rehashed",
-			"grant this database user UPDATE on Users; on SQLite, let the file and its folder be written")
+		s.warn(table.Name+" is read-only here: logins work, but are not recorded, and no password can be changed or rehashed",
+			"grant this database user UPDATE on "+table.Name+"; on SQLite, let the file and its folder be written")
 	default:
-		s.ok("Users can be updated")
+		s.ok(table.Name + " can be updated")
 	}
 	switch advice, err := users.NameIndex(ctx); {
 	case err != nil:
-		s.warn("whether Username has an index is not known: "+err.Error(), again)
+		s.warn("whether "+table.NameOf(layout.Name)+" has an index is not known: "+err.Error(), again)
 	case advice.Statements != nil:
 		s.warn("no index serves the lookup of a username, so each login reads the whole table",
 			strings.TrimPrefix(advice.Caution+"; as the table's owner, run", "; "), advice.Statements...)

@@ -17,7 +17,9 @@ var layers = [][]string{
 	{"web/visit", "tenant"},
 	{"auth", "sqlstore"},
 	{"password", "state", "token", "theme"},
-	{"lanes", "dsn"},
+	{"sqlstore/postgres", "sqlstore/mysql", "sqlstore/sqlite", "sqlstore/sqlserver"},
+	{"sqlstore/engine"},
+	{"lanes", "dsn", "layout"},
 	{"identity"},
 }
 

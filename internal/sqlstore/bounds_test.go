@@ -9,12 +9,13 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/testkit"
 	"gsmauth/internal/testkit/testdb"
 )
 
 // roomy makes each column but the name of a type without a limit.
-var roomy = []layout{
+var roomy = []variant{
 	{engine: dsn.SQLite, table: "Users", types: types("TEXT", "TEXT", "TEXT", "TEXT", "TEXT")},
 	{engine: dsn.Postgres, table: "db_ms.Users", types: types("uuid", "text", "text", "text", "timestamp")},
 	{engine: dsn.MySQL, table: "Users", types: types("char(36)", "varchar(100)", "longtext", "longtext", "datetime")},
@@ -64,7 +65,7 @@ func TestOversizedThemeIsRefused(t *testing.T) {
 	t.Parallel()
 	testdb.Each(t, testdb.Engines, func(t *testing.T, engine dsn.Engine) {
 		db := testdb.New(t, engine)
-		registry, err := OpenRegistry(db.Target, patient)
+		registry, err := OpenRegistry(layout.Platform, db.Target, patient)
 		testkit.Must(t, err)
 		defer registry.Close()
 		_, err = registry.CreateTable(t.Context())

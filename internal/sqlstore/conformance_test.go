@@ -13,6 +13,7 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/testkit"
 	"gsmauth/internal/testkit/testdb"
 )
@@ -29,10 +30,10 @@ func reread(t *testing.T, users *Users, id string) identity.User {
 	return user
 }
 
-// TestUsers is the suite that every engine passes, on every layout of the table.
+// TestUsers is the suite that every engine passes, on every variant of the table.
 func TestUsers(t *testing.T) {
 	t.Parallel()
-	for _, l := range layouts {
+	for _, l := range variants {
 		t.Run(string(l.engine)+"/"+l.name, func(t *testing.T) {
 			t.Parallel()
 			_, users := l.open(t)
@@ -74,7 +75,7 @@ func testValues(t *testing.T, users *Users) {
 	}
 }
 
-func testNames(t *testing.T, l layout, users *Users) {
+func testNames(t *testing.T, l variant, users *Users) {
 	stored := []string{"josé", "admin", "Ñandú Pérez", "o'neil", "a%b_c", "007", "tail  ", "kim", "irma"}
 	finds := map[string]string{
 		"josé": "josé", " JOSÉ\t": "josé", "ADMIN": "admin", "ñANDÚ pÉREZ": "Ñandú Pérez", "O'NEIL": "o'neil", "A%B_C": "a%b_c",
@@ -159,7 +160,7 @@ func TestRegistry(t *testing.T) {
 	t.Parallel()
 	testdb.Each(t, testdb.Engines, func(t *testing.T, engine dsn.Engine) {
 		db := testdb.New(t, engine)
-		registry, err := OpenRegistry(db.Target, patient)
+		registry, err := OpenRegistry(layout.Platform, db.Target, patient)
 		testkit.Must(t, err)
 		defer registry.Close()
 		if _, err := registry.Tenants(t.Context()); err == nil || !strings.Contains(err.Error(), "Tenants does not exist") {
@@ -176,7 +177,7 @@ func TestRegistry(t *testing.T) {
 		}
 
 		// The older spelling, quoted, without JsonStyles, and with NULLs.
-		quote := engines[engine].dialect().quote
+		quote := engines[engine].Dialect().Quote
 		table := quote("Tenants")
 		db.Run(fmt.Sprintf("CREATE TABLE %s (%s varchar(50), %s varchar(9), %s varchar(9), DbUser varchar(9), DbPassword varchar(9), IsActive int, Extra int)",
 			table, quote("CompanyId"), quote("Server"), quote("Database")),

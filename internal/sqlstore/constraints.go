@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
+	"gsmauth/internal/sqlstore/engine"
 )
 
 // Constraints are what a table, as this database has it, asks of a row. They let every
@@ -16,9 +18,9 @@ type Constraints struct {
 	// Irreversible says that the table cannot roll a write back.
 	Irreversible bool
 
-	columns      map[string]limit // by the contract's name
-	unfilled     []string         // further columns that need a value and have no default
-	profiles     map[int32]bool   // nil unless a foreign key's table could be read
+	columns      map[layout.Field]limit
+	unfilled     []string       // further columns that need a value and have no default
+	profiles     map[int32]bool // nil unless a foreign key's table could be read
 	profileTable string
 }
 
@@ -27,20 +29,19 @@ type limit struct {
 	required bool
 }
 
-func (s *session) constraints(t *table) (*Constraints, error) {
-	d := s.db.engine.dialect()
-	known := map[string]string{}
-	for name, c := range t.columns {
-		known[c.quoted] = name
+func (db *database) constraints(s *engine.Session, t *engine.Table) (*Constraints, error) {
+	known := map[string]layout.Field{}
+	for field, c := range t.Columns {
+		known[c.Name] = field
 	}
-	c := &Constraints{columns: map[string]limit{}}
+	c := &Constraints{columns: map[layout.Field]limit{}}
 	var (
 		name                 string
 		width                number
 		required, hasDefault flag
 	)
-	return c, s.each(s.db.engine.adminSQL().columns, t.catalogKey, []any{&name, &width, &required, &hasDefault}, func() {
-		if ours, ok := known[d.quote(name)]; ok {
+	return c, s.Each(db.engine.Admin().SQL().Columns, t.CatalogKey, []any{&name, &width, &required, &hasDefault}, func() {
+		if ours, ok := known[name]; ok {
 			c.columns[ours] = limit{int(width.value), bool(required)}
 		} else if required && !hasDefault {
 			c.unfilled = append(c.unfilled, name)
@@ -50,22 +51,22 @@ func (s *session) constraints(t *table) (*Constraints, error) {
 
 // Constraints reads the table's constraints from the catalog.
 func (u *Users) Constraints(ctx context.Context) (c *Constraints, err error) {
-	err = u.patiently(ctx, func(s *session, allow func(time.Duration)) error {
-		q, err := s.query()
+	err = u.patiently(ctx, func(s *engine.Session, allow func(time.Duration)) error {
+		q, err := u.query(s)
 		if err != nil {
 			return err
 		}
 		allow(u.timeout)
-		if c, err = s.constraints(q.table); err != nil {
+		if c, err = u.constraints(s, q.Table); err != nil {
 			return err
 		}
-		if statement := u.engine.adminSQL().irreversible; statement != "" {
-			if c.Irreversible, err = s.finds(statement, q.catalogKey...); err != nil {
+		if statement := u.engine.Admin().SQL().Irreversible; statement != "" {
+			if c.Irreversible, err = s.Finds(statement, q.CatalogKey...); err != nil {
 				return err
 			}
 		}
 		allow(u.timeout)
-		if err := c.readProfiles(s, q); err != nil && u.classify(err) != rejected { // this user may not read them
+		if err := c.readProfiles(s, q, u.engine.Admin().SQL().Referent); err != nil && u.classify(err) != engine.Rejected { // this user may not read them
 			return err
 		}
 		return nil
@@ -73,21 +74,21 @@ func (u *Users) Constraints(ctx context.Context) (c *Constraints, err error) {
 	return c, err
 }
 
-func (c *Constraints) readProfiles(s *session, q *query) error {
+func (c *Constraints) readProfiles(s *engine.Session, q *engine.Query, referent string) error {
 	var schema, name, key sql.NullString
-	err := s.each(s.db.engine.adminSQL().profiles, q.catalogKey, []any{&schema, &name, &key}, func() {})
+	err := s.Each(referent, q.ColumnKey(q.Columns[layout.Profile]), []any{&schema, &name, &key}, func() {})
 	if err != nil || !name.Valid {
 		return err
 	}
-	from := q.dialect.quote(name.String)
+	from := q.Dialect.Quote(name.String)
 	if schema.String != "" {
-		from = q.dialect.quote(schema.String) + "." + from
+		from = q.Dialect.Quote(schema.String) + "." + from
 	}
 	profiles := map[int32]bool{}
 	var id number
 	const maxProfiles, maxDigits = 100_000, 32
-	rows, value := 0, fmt.Sprintf(q.dialect.bounded, q.dialect.quote(key.String), maxDigits)
-	err = s.each(fmt.Sprintf(q.dialect.first, maxProfiles, value+" FROM "+from), nil, []any{&id}, func() {
+	rows, value := 0, fmt.Sprintf(q.Dialect.Bounded, q.Dialect.Quote(key.String), maxDigits)
+	err = s.Each(fmt.Sprintf(q.Dialect.First, maxProfiles, value+" FROM "+from), nil, []any{&id}, func() {
 		if rows++; id.ok {
 			profiles[id.value] = true
 		}
@@ -99,15 +100,15 @@ func (c *Constraints) readProfiles(s *session, q *query) error {
 }
 
 // Check calls refuse for each value of change that the table would not take.
-func (c *Constraints) Check(change Change, refuse func(column, cause string)) {
+func (c *Constraints) Check(change Change, refuse func(field layout.Field, cause string)) {
 	for _, f := range change.fields() {
 		if cause := c.refusal(f); cause != "" {
-			refuse(f.column, cause)
+			refuse(f.field, cause)
 		}
 	}
 }
 
-func (c *Constraints) refusal(f field) string {
+func (c *Constraints) refusal(f value) string {
 	var text string
 	var null bool
 	switch v := f.value.(type) {
@@ -126,7 +127,7 @@ func (c *Constraints) refusal(f field) string {
 			return fmt.Sprintf("there is no profile %d: use one that is in the table %q, or add it there", v, c.profileTable)
 		}
 	}
-	switch l := c.columns[f.column]; {
+	switch l := c.columns[f.field]; {
 	case null && l.required:
 		return "is empty, and this database requires a value"
 	case l.width > 0 && identity.Width(text) > l.width:

@@ -1,5 +1,5 @@
-// Package sqlstore reads and writes the registry and the users' tables on SQL Server,
-// PostgreSQL, MySQL and SQLite. It adapts to tables as it finds them and decides nothing.
+// Package sqlstore reads and writes a layout's tables, on any of the engines in the
+// packages under it. It adapts to tables as it finds them and decides nothing.
 //
 // An error that wraps identity.ErrUnavailable means that the database could not be
 // reached or did not answer in time. No error holds a password or a hash.
@@ -19,6 +19,12 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
+	"gsmauth/internal/sqlstore/engine"
+	"gsmauth/internal/sqlstore/mysql"
+	"gsmauth/internal/sqlstore/postgres"
+	"gsmauth/internal/sqlstore/sqlite"
+	"gsmauth/internal/sqlstore/sqlserver"
 )
 
 const (
@@ -28,20 +34,27 @@ const (
 	maxIdleTime     = time.Minute
 )
 
+var engines = map[dsn.Engine]engine.Engine{
+	dsn.SQLServer: sqlserver.Engine,
+	dsn.Postgres:  postgres.Engine,
+	dsn.MySQL:     mysql.Engine,
+	dsn.SQLite:    sqlite.Engine,
+}
+
 // database is a pool of connections to one database, of which one table is used.
 type database struct {
 	pool    *sql.DB
-	engine  engine
+	engine  engine.Engine
 	target  dsn.Target
 	timeout time.Duration
-	spec    *tableSpec
-	table   atomic.Pointer[table] // nil until read from the catalog, and after a refused statement
+	spec    *layout.Table
+	table   atomic.Pointer[described] // nil until read from the catalog, and after a refused statement
 }
 
 // open checks the target's options but does not connect.
-func open(target dsn.Target, timeout time.Duration, spec *tableSpec) (*database, error) {
+func open(target dsn.Target, timeout time.Duration, spec *layout.Table) (*database, error) {
 	e := engines[target.Engine]
-	connector, err := e.connector(target)
+	connector, err := e.Connector(target)
 	if err != nil {
 		return nil, err
 	}
@@ -65,7 +78,7 @@ func (db *database) SetPoolSize(n int) {
 func (db *database) Close() error { return db.pool.Close() }
 
 // call runs work on one connection, within the deadline.
-func (db *database) call(ctx context.Context, work func(*session) error) error {
+func (db *database) call(ctx context.Context, work func(*engine.Session) error) error {
 	ctx, cancel := context.WithTimeout(ctx, db.timeout)
 	defer cancel()
 	return db.explain(ctx, db.attempt(ctx, work))
@@ -74,7 +87,7 @@ func (db *database) call(ctx context.Context, work func(*session) error) error {
 // repeatable is call for work that does no harm if done twice. After a restart or a
 // failover every idle connection is dead, and after a migration the known columns may
 // be stale, so a failure gets a second try on a fresh connection.
-func (db *database) repeatable(ctx context.Context, work func(*session) error) error {
+func (db *database) repeatable(ctx context.Context, work func(*engine.Session) error) error {
 	ctx, cancel := context.WithTimeout(ctx, db.timeout)
 	defer cancel()
 	knewTable := db.table.Load() != nil
@@ -83,7 +96,7 @@ func (db *database) repeatable(ctx context.Context, work func(*session) error) e
 	if err == nil || ctx.Err() != nil || errors.As(err, &refused) {
 		return db.explain(ctx, err)
 	}
-	if db.classify(err) == unreachable {
+	if db.classify(err) == engine.Unreachable {
 		db.pool.SetMaxIdleConns(0)
 		db.pool.SetMaxIdleConns(db.pool.Stats().MaxOpenConnections)
 	} else if !knewTable || db.table.Load() != nil {
@@ -100,17 +113,17 @@ type declinedError struct{ error }
 
 func (e declinedError) Unwrap() error { return e.error }
 
-func (db *database) attempt(ctx context.Context, work func(*session) error) error {
+func (db *database) attempt(ctx context.Context, work func(*engine.Session) error) error {
 	for {
 		err := db.onConnection(ctx, work)
 		if err == nil {
 			return nil
 		}
 		kind := db.classify(err)
-		if kind == rejected {
+		if kind == engine.Rejected {
 			db.table.Store(nil)
 		}
-		if kind != locked {
+		if kind != engine.Locked {
 			return err
 		}
 		select {
@@ -121,13 +134,13 @@ func (db *database) attempt(ctx context.Context, work func(*session) error) erro
 	}
 }
 
-func (db *database) onConnection(ctx context.Context, work func(*session) error) error {
-	if err := db.engine.present(db.target); err != nil {
+func (db *database) onConnection(ctx context.Context, work func(*engine.Session) error) error {
+	if err := db.engine.Present(db.target); err != nil {
 		return connectError{err}
 	}
 	conn, err := db.pool.Conn(ctx)
 	if err != nil {
-		if db.engine.classify(err) == locked {
+		if db.engine.Classify(err) == engine.Locked {
 			return err
 		}
 		return connectError{err}
@@ -138,31 +151,31 @@ func (db *database) onConnection(ctx context.Context, work func(*session) error)
 	// deadline if the link is dead. Closing the socket ends that wait.
 	stop := func() bool { return true }
 	_ = conn.Raw(func(driverConn any) error {
-		if socket := db.engine.socket(driverConn); socket != nil {
+		if socket := db.engine.Socket(driverConn); socket != nil {
 			stop = context.AfterFunc(ctx, func() { _ = socket.Close() })
 		}
 		return nil
 	})
-	err = work(&session{ctx: ctx, db: db, conn: conn, runner: conn})
+	err = work(&engine.Session{Ctx: ctx, Target: &db.target, Conn: conn, Runner: conn})
 	if !stop() {
 		_ = conn.Raw(func(any) error { return driver.ErrBadConn })
 	}
 	return err
 }
 
-func (db *database) classify(err error) fault {
+func (db *database) classify(err error) engine.Fault {
 	var refused connectError
 	var shape *ShapeError
 	var final declinedError
 	switch {
 	case errors.As(err, &refused):
-		return unreachable
+		return engine.Unreachable
 	case errors.As(err, &shape):
-		return rejected
+		return engine.Rejected
 	case errors.As(err, &final):
-		return declined
+		return engine.Declined
 	}
-	return db.engine.classify(err)
+	return db.engine.Classify(err)
 }
 
 // The refusals of a write that an operator can mend. Servers quote the offending
@@ -183,21 +196,21 @@ func (db *database) explain(ctx context.Context, err error) error {
 	switch {
 	case errors.Is(ctx.Err(), context.Canceled):
 		return ctx.Err()
-	case kind == locked:
+	case kind == engine.Locked:
 		return fmt.Errorf("database %w: it stayed locked: %w", identity.ErrUnavailable, context.DeadlineExceeded)
 	case overdue(ctx):
 		return fmt.Errorf("database %w: no answer in time: %w", identity.ErrUnavailable, context.DeadlineExceeded)
-	case kind == duplicate:
+	case kind == engine.Duplicate:
 		return ErrDuplicate
-	case kind == foreignKey:
+	case kind == engine.ForeignKey:
 		return ErrForeignKey
-	case kind == tooLong:
+	case kind == engine.TooLong:
 		return ErrTooLong
 	case errors.As(err, &shape):
 		return shape
 	}
 	err = db.redact(err)
-	if kind == unreachable {
+	if kind == engine.Unreachable {
 		return fmt.Errorf("database %w: %w", identity.ErrUnavailable, err)
 	}
 	return err

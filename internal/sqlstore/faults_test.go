@@ -11,6 +11,8 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
+	"gsmauth/internal/sqlstore/sqlite"
 	"gsmauth/internal/testkit"
 	"gsmauth/internal/testkit/faultproxy"
 	"gsmauth/internal/testkit/testdb"
@@ -87,14 +89,14 @@ func TestReadOnlyLoginWithPunctuation(t *testing.T) {
 func TestMissingFileIsNotCreated(t *testing.T) {
 	t.Parallel()
 	path := filepath.Join(t.TempDir(), "a b#%.db")
-	users, err := OpenUsers(dsn.Target{Engine: dsn.SQLite, Database: path}, patient)
+	users, err := OpenUsers(layout.Platform, dsn.Target{Engine: dsn.SQLite, Database: path}, patient)
 	testkit.Must(t, err)
 	defer users.Close()
 	_, err = users.ByName(t.Context(), "ana")
 	if _, statErr := os.Stat(path); !errors.Is(err, identity.ErrUnavailable) || statErr == nil {
 		t.Errorf("got %v; the file exists: %v", err, statErr == nil)
 	}
-	_, err = CreateFile(t.Context(), path)
+	_, err = sqlite.CreateFile(t.Context(), path)
 	testkit.Must(t, err)
 	_, err = users.CreateTable(t.Context())
 	testkit.Must(t, err)
@@ -120,7 +122,7 @@ func TestWrongOptionsFailBeforeConnecting(t *testing.T) {
 	} {
 		target, err := dsn.Policy{}.Parse(url)
 		testkit.Must(t, err)
-		if _, err := OpenRegistry(target, patient); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "s3cret") {
+		if _, err := OpenRegistry(layout.Platform, target, patient); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "s3cret") {
 			t.Errorf("%s: %v", url, err)
 		}
 	}

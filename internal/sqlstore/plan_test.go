@@ -9,25 +9,29 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
+	"gsmauth/internal/sqlstore/engine"
 	"gsmauth/internal/testkit"
 	"gsmauth/internal/testkit/testdb"
 )
 
 func TestLookupsUseAnIndex(t *testing.T) {
 	t.Parallel()
-	testdb.Each(t, testdb.Engines, func(t *testing.T, engine dsn.Engine) {
-		db, users := ownTable(t, engine)
+	testdb.Each(t, testdb.Engines, func(t *testing.T, kind dsn.Engine) {
+		db, users := ownTable(t, kind)
 		rows := make([]identity.User, 1500)
 		for i := range rows {
 			rows[i] = named(fmt.Sprint("josé", i))
 		}
 		testkit.Must(t, users.Add(t.Context(), rows...))
-		if engine == dsn.Postgres {
+		if kind == dsn.Postgres {
 			db.Run("ANALYZE")
 		}
-		wheres := []func(*query) string{func(q *query) string { return sameID(q, rows[0].ID) }}
+		wheres := []func(*engine.Query) string{func(q *engine.Query) string { return sameID(q, rows[0].ID) }}
 		for _, name := range []string{"JOSÉ7", "nobody", "ñadie"} {
-			wheres = append(wheres, func(q *query) string { return users.engine.sameName(q, identity.Forms(name)...) })
+			wheres = append(wheres, func(q *engine.Query) string {
+				return users.engine.SameName(q, q.Columns[layout.Name], identity.Forms(name)...)
+			})
 		}
 		for _, where := range wheres {
 			if plan := planOf(t, users, where); fullScan.MatchString(plan) || !seek.MatchString(plan) {
@@ -42,31 +46,31 @@ var (
 	seek     = regexp.MustCompile(`SEARCH Users USING|Index Cond|\| (const|ref|range) \||const table|Index Seek`)
 )
 
-func planOf(t *testing.T, users *Users, where func(*query) string) string {
+func planOf(t *testing.T, users *Users, where func(*engine.Query) string) string {
 	t.Helper()
 	var plan strings.Builder
-	testkit.Must(t, users.call(t.Context(), func(s *session) error {
-		q, err := s.query()
+	testkit.Must(t, users.call(t.Context(), func(s *engine.Session) error {
+		q, err := users.query(s)
 		testkit.Must(t, err)
-		statement := selection{userColumns, where, maxCandidates}.statement(q)
+		statement, _ := selection{where: where, maxRows: maxCandidates}.statement(q)
 		switch users.target.Engine {
 		case dsn.SQLite:
 			statement = "EXPLAIN QUERY PLAN " + statement
 		case dsn.SQLServer:
 			var version string
-			testkit.Must(t, s.each("SELECT @@VERSION", nil, []any{&version}, func() {}))
+			testkit.Must(t, s.Each("SELECT @@VERSION", nil, []any{&version}, func() {}))
 			option := map[bool]string{false: "SET SHOWPLAN_TEXT", true: "SET BABELFISH_SHOWPLAN_ALL"}[strings.Contains(version, "Babelfish")]
-			_, err := s.conn.ExecContext(s.ctx, option+" ON")
+			_, err := s.Conn.ExecContext(s.Ctx, option+" ON")
 			testkit.Must(t, err)
-			defer func() { _, _ = s.conn.ExecContext(s.ctx, option+" OFF") }()
-			for i, arg := range q.args { // a plan is shown only for a plain batch
+			defer func() { _, _ = s.Conn.ExecContext(s.Ctx, option+" OFF") }()
+			for i, arg := range q.Args { // a plan is shown only for a plain batch
 				statement = strings.Replace(statement, fmt.Sprint("@p", i+1), fmt.Sprintf("N'%s'", arg), 1)
 			}
-			q.args = nil
+			q.Args = nil
 		default:
 			statement = "EXPLAIN " + statement
 		}
-		rows, err := s.conn.QueryContext(s.ctx, statement, q.args...)
+		rows, err := s.Conn.QueryContext(s.Ctx, statement, q.Args...)
 		testkit.Must(t, err)
 		defer rows.Close()
 		for more := true; more; more = rows.NextResultSet() {

@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
+	"gsmauth/internal/sqlstore/engine"
 )
 
 // Whoever writes to a database must not decide how much memory is spent here, so every
@@ -23,57 +25,51 @@ const tooLarge = "[too large to read]"
 
 // selection is a SELECT on the database's table.
 type selection struct {
-	columns []string
-	where   func(*query) string // nil is every row
+	fields []layout.Field             // nil is all of the layout's
+	where  func(*engine.Query) string // nil is every row
 	// maxRows, unless 0, is the most rows that there may be. More is an error that wraps identity.ErrOversized.
 	maxRows int
 }
 
-func (sel selection) statement(q *query) string {
-	values := make([]string, len(sel.columns))
-	for i, name := range sel.columns {
-		values[i] = q.columns[name].value
+// statement leaves out the fields whose columns this database lacks, and returns the rest.
+func (sel selection) statement(q *engine.Query) (statement string, fields []layout.Field) {
+	var values []string
+	for _, c := range q.Spec.Columns {
+		if found, ok := q.Columns[c.Field]; ok && (sel.fields == nil || slices.Contains(sel.fields, c.Field)) {
+			fields, values = append(fields, c.Field), append(values, found.Value)
+		}
 	}
-	rest := strings.Join(values, ", ") + " FROM " + q.name
+	rest := strings.Join(values, ", ") + " FROM " + q.Name
 	if sel.where != nil {
 		rest += " WHERE " + sel.where(q)
 	}
 	if sel.maxRows == 0 {
-		return "SELECT " + rest
+		return "SELECT " + rest, fields
 	}
-	return fmt.Sprintf(q.dialect.first, sel.maxRows+1, rest)
+	return fmt.Sprintf(q.Dialect.First, sel.maxRows+1, rest), fields
 }
-
-// row is one row of a selection. It is good until the next one is read.
-type row struct {
-	columns []string
-	values  []any
-	// oversized lists the columns whose value is tooLarge.
-	oversized []string
-}
-
-func (r *row) value(column string) any { return r.values[slices.Index(r.columns, column)] }
 
 // read visits each row of a selection.
-func (s *session) read(sel selection, visit func(*row)) error {
-	q, err := s.query()
+func (db *database) read(s *engine.Session, sel selection, visit func(*row)) error {
+	q, err := db.query(s)
 	if err != nil {
 		return err
 	}
-	r := &row{columns: sel.columns, values: make([]any, len(sel.columns))}
-	dest := make([]any, len(r.values))
+	statement, fields := sel.statement(q)
+	r := &row{spec: q.Spec, fields: fields, values: make([]any, len(fields))}
+	dest := make([]any, len(fields))
 	for i := range dest {
 		dest[i] = &r.values[i]
 	}
-	rows, statement := 0, sel.statement(q)
-	err = s.each(statement, q.args, dest, func() {
+	rows := 0
+	err = s.Each(statement, q.Args, dest, func() {
 		r.oversized = nil
-		for i, name := range r.columns {
+		for i, field := range fields {
 			if b, ok := r.values[i].([]byte); ok {
 				r.values[i] = string(b)
 			}
-			if text, _ := r.values[i].(string); len(text) > q.columns[name].maxBytes {
-				r.values[i], r.oversized = tooLarge, append(r.oversized, name)
+			if text, _ := r.values[i].(string); len(text) > q.Columns[field].MaxBytes {
+				r.values[i], r.oversized = tooLarge, append(r.oversized, field)
 			}
 		}
 		rows++
@@ -85,9 +81,35 @@ func (s *session) read(sel selection, visit func(*row)) error {
 	return err
 }
 
+// row is one row of a selection. It is good until the next one is read.
+type row struct {
+	spec   *layout.Table
+	fields []layout.Field
+	values []any
+	// oversized lists the fields whose value is tooLarge.
+	oversized []layout.Field
+}
+
+// value is nil for NULL, and for a field that was not read.
+func (r *row) value(field layout.Field) any {
+	if i := slices.Index(r.fields, field); i >= 0 {
+		return r.values[i]
+	}
+	return nil
+}
+
+// oversizedNames lists the columns whose value is tooLarge.
+func (r *row) oversizedNames() string {
+	names := make([]string, len(r.oversized))
+	for i, field := range r.oversized {
+		names[i] = r.spec.NameOf(field)
+	}
+	return strings.Join(names, ", ")
+}
+
 // text is a value as it is stored, and "" for NULL.
-func (r *row) text(column string) string {
-	switch v := r.value(column).(type) {
+func (r *row) text(field layout.Field) string {
+	switch v := r.value(field).(type) {
 	case nil:
 		return ""
 	case string:
@@ -97,25 +119,25 @@ func (r *row) text(column string) string {
 	}
 }
 
-func (r *row) optional(column string) *string {
-	if r.value(column) == nil {
+func (r *row) optional(field layout.Field) *string {
+	if r.value(field) == nil {
 		return nil
 	}
-	return new(r.text(column))
+	return new(r.text(field))
 }
 
-func (r *row) flag(column string) bool {
+func (r *row) flag(field layout.Field) bool {
 	var f flag
-	_ = f.Scan(r.value(column))
+	_ = f.Scan(r.value(field))
 	return bool(f)
 }
 
-func (r *row) number(column string) (n number) {
-	_ = n.Scan(r.value(column))
+func (r *row) number(field layout.Field) (n number) {
+	_ = n.Scan(r.value(field))
 	return n
 }
 
-func (r *row) instant(column string) (i instant) {
-	_ = i.Scan(r.value(column))
+func (r *row) instant(field layout.Field) (i instant) {
+	_ = i.Scan(r.value(field))
 	return i
 }

@@ -8,28 +8,16 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
+	"gsmauth/internal/sqlstore/engine"
 )
 
-var tenantsTable = &tableSpec{
-	name:    "Tenants",
-	schemas: []string{"", "dbo", "db_ms"},
-	columns: []columnSpec{
-		{name: "CompanyId", kind: nameColumn, width: identity.MaxCompanyID, extra: "PRIMARY KEY"},
-		{name: "DbServer", alias: "Server", width: identity.MaxConnection},
-		{name: "DatabaseName", alias: "Database", width: identity.MaxConnection},
-		{name: "DbUser", width: identity.MaxConnection, nullable: true},
-		{name: "DbPassword", width: identity.MaxConnection, nullable: true},
-		{name: "IsActive", kind: flagColumn},
-		{name: "JsonStyles", kind: longTextColumn, nullable: true, optional: true},
-	},
-}
-
-// Registry is the Tenants table.
+// Registry is a layout's table of tenants.
 type Registry struct{ *database }
 
 // OpenRegistry returns a pool that connects when first used. Each call gets timeout.
-func OpenRegistry(target dsn.Target, timeout time.Duration) (*Registry, error) {
-	db, err := open(target, timeout, tenantsTable)
+func OpenRegistry(l *layout.Layout, target dsn.Target, timeout time.Duration) (*Registry, error) {
+	db, err := open(target, timeout, &l.Tenants)
 	if err != nil {
 		return nil, err
 	}
@@ -38,14 +26,14 @@ func OpenRegistry(target dsn.Target, timeout time.Duration) (*Registry, error) {
 
 // Tenants returns every row, active or not. CompanyID is as stored, untrimmed.
 func (r *Registry) Tenants(ctx context.Context) (tenants []identity.Tenant, err error) {
-	all := selection{columns: []string{"CompanyId", "DbServer", "DatabaseName", "DbUser", "DbPassword", "IsActive"}, maxRows: maxTenants}
-	err = r.repeatable(ctx, func(s *session) error {
+	all := selection{fields: []layout.Field{layout.ID, layout.Server, layout.Database, layout.User, layout.Password, layout.Active}, maxRows: maxTenants}
+	err = r.repeatable(ctx, func(s *engine.Session) error {
 		tenants = nil
-		return s.read(all, func(t *row) {
+		return r.read(s, all, func(t *row) {
 			tenants = append(tenants, identity.Tenant{
-				CompanyID: t.text("CompanyId"), Active: t.flag("IsActive"), Oversized: strings.Join(t.oversized, ", "),
+				CompanyID: t.text(layout.ID), Active: t.flag(layout.Active), Oversized: t.oversizedNames(),
 				Database: identity.Database{
-					Server: t.text("DbServer"), Name: t.text("DatabaseName"), User: t.text("DbUser"), Password: identity.Secret(t.text("DbPassword")),
+					Server: t.text(layout.Server), Name: t.text(layout.Database), User: t.text(layout.User), Password: identity.Secret(t.text(layout.Password)),
 				},
 			})
 		})
@@ -53,51 +41,50 @@ func (r *Registry) Tenants(ctx context.Context) (tenants []identity.Tenant, err 
 	return tenants, err
 }
 
-// Styles returns the JsonStyles of the tenant whose id is stored as companyID, or nil
+// Styles returns the theme of the tenant whose id is stored as companyID, or nil
 // if it, or the column, is absent. Its error wraps identity.ErrOversized if that is too large.
 func (r *Registry) Styles(ctx context.Context, companyID string) (styles *string, err error) {
 	var oversized bool
-	err = r.repeatable(ctx, func(s *session) error {
-		if t := r.table.Load(); t != nil && t.column("JsonStyles") == "" {
+	err = r.repeatable(ctx, func(s *engine.Session) error {
+		if t := r.table.Load(); t != nil && t.Column(layout.Theme) == "" {
 			r.table.Store(nil) // the column may have been added since
 		}
-		if q, err := s.query(); err != nil || q.column("JsonStyles") == "" {
+		if q, err := r.query(s); err != nil || q.Column(layout.Theme) == "" {
 			return err
 		}
-		return s.read(selection{
-			columns: []string{"CompanyId", "JsonStyles"}, maxRows: maxCandidates,
-			where: func(q *query) string { return q.column("CompanyId") + " = " + q.arg(companyID) },
+		return r.read(s, selection{
+			fields: []layout.Field{layout.ID, layout.Theme}, maxRows: maxCandidates,
+			where: func(q *engine.Query) string { return q.Column(layout.ID) + " = " + q.Arg(companyID) },
 		}, func(t *row) {
-			if strings.TrimSpace(t.text("CompanyId")) == strings.TrimSpace(companyID) {
-				styles, oversized = t.optional("JsonStyles"), t.oversized != nil
+			if strings.TrimSpace(t.text(layout.ID)) == strings.TrimSpace(companyID) {
+				styles, oversized = t.optional(layout.Theme), t.oversized != nil
 			}
 		})
 	})
 	if oversized {
-		return nil, fmt.Errorf("JsonStyles is %w: it is over %d MiB", identity.ErrOversized, maxThemeBytes>>20)
+		return nil, fmt.Errorf("%s is %w: it is over %d MiB", r.spec.NameOf(layout.Theme), identity.ErrOversized, maxThemeBytes>>20)
 	}
 	return styles, err
 }
 
 // Add inserts a tenant, with its theme if styles is not nil.
 func (r *Registry) Add(ctx context.Context, t identity.Tenant, styles *string) error {
-	return r.call(ctx, func(s *session) error {
-		q, err := s.query()
+	return r.call(ctx, func(s *engine.Session) error {
+		q, err := r.query(s)
 		if err != nil {
 			return err
 		}
-		row := []field{
-			{"CompanyId", t.CompanyID}, {"DbServer", t.Database.Server}, {"DatabaseName", t.Database.Name},
-			{"DbUser", t.Database.User}, {"DbPassword", string(t.Database.Password)}, {"IsActive", t.Active},
+		row := []value{
+			{layout.ID, t.CompanyID}, {layout.Server, t.Database.Server}, {layout.Database, t.Database.Name},
+			{layout.User, t.Database.User}, {layout.Password, string(t.Database.Password)}, {layout.Active, t.Active},
 		}
 		if styles != nil {
-			if q.column("JsonStyles") == "" {
-				return &ShapeError{Table: tenantsTable.name, Columns: []string{"JsonStyles"}}
+			if q.Column(layout.Theme) == "" {
+				return &ShapeError{Table: r.spec.Name, Columns: []string{r.spec.NameOf(layout.Theme)}}
 			}
-			row = append(row, field{"JsonStyles", *styles})
+			row = append(row, value{layout.Theme, *styles})
 		}
-		statement := q.insert(row)
-		_, err = s.exec(statement, q.args...)
-		return err
+		statement := insert(q, row)
+		return s.Run(statement, q.Args...)
 	})
 }

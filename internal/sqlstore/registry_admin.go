@@ -5,6 +5,8 @@ import (
 	"fmt"
 
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
+	"gsmauth/internal/sqlstore/engine"
 )
 
 // SetDatabase changes where the users are of the tenant whose id is stored as companyID.
@@ -14,36 +16,36 @@ func (r *Registry) SetDatabase(ctx context.Context, companyID string, d identity
 
 // SetActive enables or disables the tenant whose id is stored as companyID.
 func (r *Registry) SetActive(ctx context.Context, companyID string, active bool) error {
-	return r.update(ctx, companyID, field{"IsActive", active})
+	return r.update(ctx, companyID, value{layout.Active, active})
 }
 
 // SetStyles sets, or with nil clears, the theme of the tenant whose id is stored as companyID.
 func (r *Registry) SetStyles(ctx context.Context, companyID string, styles *string) error {
-	return r.update(ctx, companyID, field{"JsonStyles", styles})
+	return r.update(ctx, companyID, value{layout.Theme, styles})
 }
 
 // Fits fails, naming the column, if the table is too narrow for t.
 func (r *Registry) Fits(ctx context.Context, t identity.Tenant) error {
-	return r.fits(ctx, append(databaseFields(t.Database), field{"CompanyId", t.CompanyID}))
+	return r.fits(ctx, append(databaseFields(t.Database), value{layout.ID, t.CompanyID}))
 }
 
-func databaseFields(d identity.Database) []field {
-	return []field{{"DbServer", d.Server}, {"DatabaseName", d.Name}, {"DbUser", d.User}, {"DbPassword", string(d.Password)}}
+func databaseFields(d identity.Database) []value {
+	return []value{{layout.Server, d.Server}, {layout.Database, d.Name}, {layout.User, d.User}, {layout.Password, string(d.Password)}}
 }
 
-func (r *Registry) fits(ctx context.Context, fields []field) error {
+func (r *Registry) fits(ctx context.Context, fields []value) error {
 	var c *Constraints
-	err := r.call(ctx, func(s *session) error {
-		q, err := s.query()
+	err := r.call(ctx, func(s *engine.Session) error {
+		q, err := r.query(s)
 		if err != nil {
 			return err
 		}
 		for _, f := range fields {
-			if q.column(f.column) == "" {
-				return &ShapeError{Table: tenantsTable.name, Columns: []string{f.column}}
+			if q.Column(f.field) == "" {
+				return &ShapeError{Table: r.spec.Name, Columns: []string{r.spec.NameOf(f.field)}}
 			}
 		}
-		c, err = s.constraints(q.table)
+		c, err = r.constraints(s, q.Table)
 		return err
 	})
 	if err != nil {
@@ -51,26 +53,26 @@ func (r *Registry) fits(ctx context.Context, fields []field) error {
 	}
 	for _, f := range fields {
 		if cause := c.refusal(f); cause != "" {
-			return fmt.Errorf("%s %s", f.column, cause)
+			return fmt.Errorf("%s %s", r.spec.NameOf(f.field), cause)
 		}
 	}
 	return nil
 }
 
-func (r *Registry) update(ctx context.Context, companyID string, fields ...field) error {
+func (r *Registry) update(ctx context.Context, companyID string, fields ...value) error {
 	if err := r.fits(ctx, fields); err != nil {
 		return err
 	}
 	alone := true
-	err := r.call(ctx, func(s *session) error {
-		return s.atomically(func(s *session) error {
-			q, err := s.query()
+	err := r.call(ctx, func(s *engine.Session) error {
+		return s.Atomically(func(s *engine.Session) error {
+			q, err := r.query(s)
 			if err != nil {
 				return err
 			}
-			found, err := s.updateExactly(q, q.set(fields...), "CompanyId", companyID)
+			found, err := updateExactly(s, q, set(q, fields...), companyID)
 			if alone = found || err != nil; !alone {
-				return errUndo
+				return engine.ErrUndo
 			}
 			return err
 		})

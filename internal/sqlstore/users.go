@@ -12,35 +12,16 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
+	"gsmauth/internal/sqlstore/engine"
 )
 
-var usersTable = &tableSpec{
-	name:    "Users",
-	schemas: []string{"db_ms"},
-	columns: []columnSpec{
-		{name: "IdUser", kind: guidColumn, extra: "PRIMARY KEY"},
-		{name: "Username", kind: nameColumn, width: identity.MaxName, extra: "UNIQUE"},
-		{name: "FirstName", width: identity.MaxName},
-		{name: "LastName", width: identity.MaxName, nullable: true},
-		{name: "FullName", width: identity.MaxLongName, nullable: true},
-		{name: "Email", width: identity.MaxLongName, nullable: true},
-		{name: "Department", width: identity.MaxName, nullable: true},
-		{name: "Location", width: identity.MaxName, nullable: true},
-		{name: "IdProfile", kind: intColumn},
-		{name: "PasswordChangeRequired", kind: flagColumn},
-		{name: "IsActive", kind: flagColumn},
-		{name: "PasswordHash", width: identity.MaxHash, nullable: true},
-		{name: "LastSessionDate", kind: instantColumn, nullable: true},
-		{name: "PasswordUpdateDate", kind: instantColumn, nullable: true},
-	},
-}
-
-// Users is one tenant's Users table.
+// Users is one tenant's table of users.
 type Users struct{ *database }
 
 // OpenUsers returns a pool that connects when first used. Each call gets timeout.
-func OpenUsers(target dsn.Target, timeout time.Duration) (*Users, error) {
-	db, err := open(target, timeout, usersTable)
+func OpenUsers(l *layout.Layout, target dsn.Target, timeout time.Duration) (*Users, error) {
+	db, err := open(target, timeout, &l.Users)
 	if err != nil {
 		return nil, err
 	}
@@ -67,7 +48,7 @@ func (u *Users) candidates(ctx context.Context, name string) ([]userRow, error) 
 		return nil, nil
 	}
 	forms := identity.Forms(name)
-	where := func(q *query) string { return u.engine.sameName(q, forms...) }
+	where := func(q *engine.Query) string { return u.engine.SameName(q, q.Columns[layout.Name], forms...) }
 	rows, err := u.find(ctx, where)
 	if errors.Is(err, errUntranslatable) && len(forms) > 1 {
 		// A code page has no combining accents, and may still hold the composed form.
@@ -81,7 +62,7 @@ func (u *Users) candidates(ctx context.Context, name string) ([]userRow, error) 
 }
 
 func (u *Users) noUser() error {
-	if t := u.table.Load(); t != nil && t.rowSecurity {
+	if t := u.table.Load(); t != nil && t.RowSecurity {
 		return fmt.Errorf("%w, or row-level security hides the row from this database user", identity.ErrNoUser)
 	}
 	return identity.ErrNoUser
@@ -93,7 +74,7 @@ func (u *Users) ByID(ctx context.Context, id string) (identity.User, error) {
 	if !ok {
 		return identity.User{}, identity.ErrNoUser
 	}
-	rows, err := u.find(ctx, func(q *query) string { return sameID(q, id) })
+	rows, err := u.find(ctx, func(q *engine.Query) string { return sameID(q, id) })
 	if err != nil {
 		return identity.User{}, err
 	}
@@ -103,19 +84,16 @@ func (u *Users) ByID(ctx context.Context, id string) (identity.User, error) {
 	return rows[0].checked()
 }
 
-// padding bounds a range that holds a name with any number of trailing spaces.
-var padding = strings.Repeat(" ", identity.MaxName)
-
 // sameID allows for text columns, in which .NET writes GUIDs in upper case.
-func sameID(q *query, id string) string {
-	return q.column("IdUser") + " IN (" + q.arg(id) + ", " + q.arg(strings.ToUpper(id)) + ")"
+func sameID(q *engine.Query, id string) string {
+	return q.In(layout.ID, id, strings.ToUpper(id))
 }
 
 // userRow is a user and what, if anything, makes the row unfit to sign in with.
 type userRow struct {
 	identity.User
 	flaw string
-	key  string // IdUser as stored
+	key  string // the id as stored
 }
 
 // checked leaves out the details that were too large to read.
@@ -133,11 +111,11 @@ func (r userRow) checked() (identity.User, error) {
 
 var errUntranslatable = errors.New("the database's character set cannot hold the text")
 
-func (u *Users) find(ctx context.Context, where func(*query) string) (rows []userRow, err error) {
-	err = u.repeatable(ctx, func(s *session) error {
+func (u *Users) find(ctx context.Context, where func(*engine.Query) string) (rows []userRow, err error) {
+	err = u.repeatable(ctx, func(s *engine.Session) error {
 		rows = nil
-		err := s.read(selection{userColumns, where, maxCandidates}, func(r *row) { rows = append(rows, toUser(r)) })
-		if err != nil && u.classify(err) == untranslatable {
+		err := u.read(s, selection{where: where, maxRows: maxCandidates}, func(r *row) { rows = append(rows, toUser(r)) })
+		if err != nil && u.classify(err) == engine.Untranslatable {
 			return declinedError{errUntranslatable}
 		}
 		return err
@@ -148,33 +126,28 @@ func (u *Users) find(ctx context.Context, where func(*query) string) (rows []use
 	return rows, err
 }
 
-var userColumns = []string{
-	"IdUser", "Username", "FirstName", "LastName", "FullName", "Email", "Department", "Location", "IdProfile",
-	"PasswordChangeRequired", "IsActive", "PasswordHash", "LastSessionDate", "PasswordUpdateDate",
-}
-
 func toUser(r *row) userRow {
-	id, isGUID := identity.ParseGUID(r.text("IdUser"))
-	profile, updated := r.number("IdProfile"), r.instant("PasswordUpdateDate")
-	user := userRow{key: r.text("IdUser"), User: identity.User{
-		ID: id, Username: r.text("Username"), FirstName: r.text("FirstName"), LastName: r.optional("LastName"),
-		FullName: r.optional("FullName"), Email: r.optional("Email"), Department: r.optional("Department"), Location: r.optional("Location"),
-		Profile: profile.value, MustChangePassword: r.flag("PasswordChangeRequired"), Active: r.flag("IsActive"),
-		PasswordHash: identity.Secret(r.text("PasswordHash")), LastSession: r.instant("LastSessionDate").value, PasswordUpdated: updated.value,
-		Oversized: strings.Join(r.oversized, ", "),
+	id, isGUID := identity.ParseGUID(r.text(layout.ID))
+	profile, updated := r.number(layout.Profile), r.instant(layout.PasswordChanged)
+	user := userRow{key: r.text(layout.ID), User: identity.User{
+		ID: id, Username: r.text(layout.Name), FirstName: r.text(layout.FirstName), LastName: r.optional(layout.LastName),
+		FullName: r.optional(layout.FullName), Email: r.optional(layout.Email), Department: r.optional(layout.Department), Location: r.optional(layout.Location),
+		Profile: profile.value, MustChangePassword: r.flag(layout.MustChange), Active: r.flag(layout.Active),
+		PasswordHash: identity.Secret(r.text(layout.Hash)), LastSession: r.instant(layout.LastLogin).value, PasswordUpdated: updated.value,
+		Oversized: r.oversizedNames(),
 	}}
-	vital := slices.IndexFunc(r.oversized, func(column string) bool {
-		return slices.Contains([]string{"IdUser", "Username", "PasswordHash", "PasswordChangeRequired", "IsActive"}, column)
+	vital := slices.IndexFunc(r.oversized, func(field layout.Field) bool {
+		return slices.Contains([]layout.Field{layout.ID, layout.Name, layout.Hash, layout.MustChange, layout.Active}, field)
 	})
 	switch {
 	case vital >= 0:
-		user.flaw = r.oversized[vital] + " is too large to read"
+		user.flaw = r.spec.NameOf(r.oversized[vital]) + " is too large to read"
 	case !isGUID:
-		user.flaw = "IdUser is not a GUID"
+		user.flaw = r.spec.NameOf(layout.ID) + " is not a GUID"
 	case !profile.ok:
-		user.flaw = "IdProfile is not a whole number"
+		user.flaw = r.spec.NameOf(layout.Profile) + " is not a whole number"
 	case updated.unreadable:
-		user.flaw = "PasswordUpdateDate is not a date"
+		user.flaw = r.spec.NameOf(layout.PasswordChanged) + " is not a date"
 	}
 	return user
 }

@@ -5,12 +5,13 @@ import (
 	"time"
 
 	"gsmauth/internal/identity"
+	"gsmauth/internal/sqlstore/engine"
 )
 
 // Record is a row of Users, whether or not anyone can sign in with it.
 type Record struct {
 	identity.User
-	// Flaw, such as "IdUser is not a GUID", says why logins ignore the row, if they do.
+	// Flaw, such as that its id is not a GUID, says why logins ignore the row, if they do.
 	Flaw string
 	key  string
 }
@@ -19,8 +20,8 @@ func (r userRow) record() Record { return Record{r.User, r.flaw, r.key} }
 
 // Each visits every user, in no order. The deadline is on the wait for the next row.
 func (u *Users) Each(ctx context.Context, visit func(Record)) error {
-	return u.patiently(ctx, func(s *session, allow func(time.Duration)) error {
-		return s.read(selection{columns: userColumns}, func(r *row) {
+	return u.patiently(ctx, func(s *engine.Session, allow func(time.Duration)) error {
+		return u.read(s, selection{}, func(r *row) {
 			visit(toUser(r).record())
 			allow(u.timeout)
 		})
@@ -78,7 +79,7 @@ func sameValue(a, b any) bool {
 	return a == b
 }
 
-func (c Change) fields() []field {
+func (c Change) fields() []value {
 	all := userFields(*c.user)
 	written := all[:0]
 	for i, f := range all {

@@ -9,8 +9,9 @@ import (
 	"strings"
 	"time"
 
-	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
+	"gsmauth/internal/sqlstore/engine"
 )
 
 // RowError is the server's refusal of one of the changes given to Apply.
@@ -29,7 +30,7 @@ var ErrUnknownOutcome = errors.New("the database did not confirm the write, so e
 // one change is to blame, the error is a *RowError. It is quickest if inserts are together.
 func (u *Users) Apply(ctx context.Context, changes []Change, progress func(sent int)) error {
 	w := bulkWrite{users: u, changes: changes, singlyFrom: len(changes)}
-	err := w.run(ctx, (*session).atomically, progress)
+	err := w.run(ctx, (*engine.Session).Atomically, progress)
 	switch {
 	case err == nil:
 		return nil
@@ -42,8 +43,8 @@ func (u *Users) Apply(ctx context.Context, changes []Change, progress func(sent 
 		return err
 	case len(changes) > 1:
 		// Go over the same ground again, the refused batch a row at a time.
-		w = bulkWrite{users: u, changes: changes[:min(w.sent+u.engine.adminSQL().batch, len(changes))], singlyFrom: w.sent}
-		again := w.run(ctx, (*session).rehearse, func(int) {})
+		w = bulkWrite{users: u, changes: changes[:min(w.sent+u.engine.Admin().SQL().Batch, len(changes))], singlyFrom: w.sent}
+		again := w.run(ctx, (*engine.Session).Rehearse, func(int) {})
 		if again == nil || ctx.Err() != nil || errors.Is(again, identity.ErrUnavailable) {
 			return err
 		}
@@ -60,28 +61,28 @@ type bulkWrite struct {
 	sent       int
 }
 
-func (w *bulkWrite) run(ctx context.Context, transact func(*session, func(*session) error) error, progress func(int)) error {
+func (w *bulkWrite) run(ctx context.Context, transact func(*engine.Session, func(*engine.Session) error) error, progress func(int)) error {
 	db := w.users.database
 	var gone bool
-	err := db.patiently(ctx, func(s *session, allow func(time.Duration)) error {
-		err := transact(s, func(s *session) error {
-			if statement := db.engine.adminSQL().beforeBulk; statement != "" {
-				if _, err := s.runner.ExecContext(s.ctx, statement); err != nil {
+	err := db.patiently(ctx, func(s *engine.Session, allow func(time.Duration)) error {
+		err := transact(s, func(s *engine.Session) error {
+			if statement := db.engine.Admin().SQL().BeforeBulk; statement != "" {
+				if err := s.Run(statement); err != nil {
 					return err
 				}
 			}
-			runner := &reusing{Tx: s.runner.(*sql.Tx)}
+			runner := &reusing{Tx: s.Runner.(*sql.Tx)}
 			defer runner.release()
-			s.runner = runner
+			s.Runner = runner
 			for w.sent < len(w.changes) {
 				allow(db.timeout)
 				batch := w.next()
-				found, err := s.write(batch)
+				found, err := db.write(s, batch)
 				if err != nil {
 					return err
 				}
 				if gone = !found; gone {
-					return errUndo
+					return engine.ErrUndo
 				}
 				w.sent += len(batch)
 				progress(w.sent)
@@ -89,7 +90,7 @@ func (w *bulkWrite) run(ctx context.Context, transact func(*session, func(*sessi
 			allow(min(db.timeout+time.Duration(w.sent)*time.Millisecond, slowStatement))
 			return nil
 		})
-		if err != nil && w.sent > 0 && db.classify(err) == locked {
+		if err != nil && w.sent > 0 && db.classify(err) == engine.Locked {
 			w.sent = 0
 			return errors.New("it stayed locked") // not worth starting over
 		}
@@ -133,7 +134,7 @@ func (r *reusing) ExecContext(ctx context.Context, text string, args ...any) (_ 
 
 // next returns the changes for one statement: all inserts, or all updates.
 func (w *bulkWrite) next() []Change {
-	batch := w.changes[w.sent:max(w.sent+1, min(w.sent+w.users.engine.adminSQL().batch, w.singlyFrom))]
+	batch := w.changes[w.sent:max(w.sent+1, min(w.sent+w.users.engine.Admin().SQL().Batch, w.singlyFrom))]
 	if end := slices.IndexFunc(batch, func(c Change) bool { return c.insert != batch[0].insert }); end >= 0 {
 		return batch[:end]
 	}
@@ -141,55 +142,30 @@ func (w *bulkWrite) next() []Change {
 }
 
 // write sends one batch, and says whether every user to update was there.
-func (s *session) write(batch []Change) (found bool, err error) {
-	q, err := s.query()
+func (db *database) write(s *engine.Session, batch []Change) (found bool, err error) {
+	q, err := db.query(s)
 	if err != nil {
 		return false, err
 	}
-	rows, keys := make([][]field, len(batch)), make([]string, len(batch))
+	rows, keys := make([][]value, len(batch)), make([]string, len(batch))
 	for i, c := range batch {
 		rows[i], keys[i] = userFields(*c.user), c.key
 	}
 	if batch[0].insert {
-		statement := q.insert(rows...)
-		_, err = s.runner.ExecContext(s.ctx, statement, q.args...)
-		return true, err
+		statement := insert(q, rows...)
+		return true, s.Run(statement, q.Args...)
 	}
 	var sets []string
 	for n, f := range rows[0] {
 		var cases strings.Builder
 		for i, c := range batch {
 			if c.columns&(1<<n) != 0 {
-				cases.WriteString(" WHEN " + q.arg(c.key) + " THEN " + q.arg(rows[i][n].value))
+				cases.WriteString(" WHEN " + q.Arg(c.key) + " THEN " + q.Arg(rows[i][n].value))
 			}
 		}
-		if name := q.column(f.column); cases.Len() > 0 {
-			sets = append(sets, name+" = CASE "+q.column("IdUser")+cases.String()+" ELSE "+name+" END")
+		if name := q.Column(f.field); cases.Len() > 0 {
+			sets = append(sets, name+" = CASE "+q.Column(layout.ID)+cases.String()+" ELSE "+name+" END")
 		}
 	}
-	return s.updateExactly(q, "UPDATE "+q.name+" SET "+strings.Join(sets, ", "), "IdUser", keys...)
-}
-
-// updateExactly completes an UPDATE for the rows with keys, and says whether it met one row for each.
-func (s *session) updateExactly(q *query, update, column string, keys ...string) (bool, error) {
-	where := func(q *query) string {
-		marks := make([]string, len(keys))
-		for i, key := range keys {
-			marks[i] = q.arg(key)
-		}
-		return " WHERE " + q.column(column) + " IN (" + strings.Join(marks, ", ") + ")"
-	}
-	update += where(q)
-	result, err := s.runner.ExecContext(s.ctx, update, q.args...)
-	if err != nil {
-		return false, err
-	}
-	n, err := result.RowsAffected()
-	// SQL Server counts nothing with NOCOUNT on, and otherwise counts the rows of triggers too.
-	if err == nil && n != int64(len(keys)) && s.db.target.Engine == dsn.SQLServer {
-		count := &query{table: q.table, dialect: q.dialect}
-		statement := "SELECT COUNT(*) FROM " + q.name + where(count)
-		err = s.each(statement, count.args, []any{&n}, func() {})
-	}
-	return n == int64(len(keys)), err
+	return updateExactly(s, q, "UPDATE "+q.Name+" SET "+strings.Join(sets, ", "), keys...)
 }

@@ -8,6 +8,7 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/sqlstore"
 	"gsmauth/internal/testkit"
 	"gsmauth/internal/testkit/faultproxy"
@@ -21,7 +22,7 @@ func TestApplyWritesOnlyWhatDiffersAndNoticesAGoneRow(t *testing.T) {
 		tenant := site.New(t).NewTenant(engine)
 		tenant.AddUsers(site.NewUser("ana"), site.NewUser("bo"))
 		tenant.Run("UPDATE " + tenant.Users() + " SET Department = 'before'")
-		store, err := sqlstore.OpenUsers(tenant.Target, site.Timeout)
+		store, err := sqlstore.OpenUsers(layout.Platform, tenant.Target, site.Timeout)
 		testkit.Must(t, err)
 		defer store.Close()
 		changes := map[string]sqlstore.Change{}
@@ -52,7 +53,7 @@ func TestApplyGivesUpOnAServerThatFallsSilent(t *testing.T) {
 			changes[i] = sqlstore.Insert(new(site.NewUser(fmt.Sprint("user", i))))
 		}
 		proxy := faultproxy.New(t, tenant.Address())
-		store, err := sqlstore.OpenUsers(tenant.Via(proxy.Address).Target, 3*time.Second)
+		store, err := sqlstore.OpenUsers(layout.Platform, tenant.Via(proxy.Address).Target, 3*time.Second)
 		testkit.Must(t, err)
 		defer store.Close()
 		err = store.Apply(t.Context(), changes, func(int) { proxy.Silence() })

@@ -16,6 +16,7 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/sqlstore"
 )
 
@@ -71,15 +72,15 @@ type view struct {
 }
 
 // Open starts reading the registry. It fails only if the registry's options are wrong.
-func Open(registry dsn.Target, policy dsn.Policy, limits Limits, log *slog.Logger) (*Directory, error) {
-	store, err := sqlstore.OpenRegistry(registry, limits.Timeout)
+func Open(l *layout.Layout, registry dsn.Target, policy dsn.Policy, limits Limits, log *slog.Logger) (*Directory, error) {
+	store, err := sqlstore.OpenRegistry(l, registry, limits.Timeout)
 	if err != nil {
 		return nil, err
 	}
 	d := &Directory{
 		registry: store, limits: limits, log: log, nudge: make(chan struct{}, 1), styles: newStyleCache(),
 		outages: outages{down: map[identity.Tenant]health{}, probing: map[identity.Tenant]bool{}},
-		pools:   newPools(limits, func(row identity.Database) (dsn.Target, error) { return policy.Tenant(registry, row) }),
+		pools:   newPools(l, limits, func(row identity.Database) (dsn.Target, error) { return policy.Tenant(registry, row) }),
 	}
 	d.life, d.stop = context.WithCancel(context.Background())
 	d.view.Store(&view{replaced: make(chan struct{})})

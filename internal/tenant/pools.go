@@ -11,6 +11,7 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/sqlstore"
 )
 
@@ -24,6 +25,7 @@ const (
 // pool starts with one slot, gains more as calls overlap, and gives all of them back
 // when it closes. Only a pool that serves no call is ever closed.
 type pools struct {
+	layout *layout.Layout
 	limits Limits
 	locate func(identity.Database) (dsn.Target, error)
 
@@ -79,9 +81,9 @@ type waiter struct {
 	evicted <-chan struct{} // closed once the pool that made room has let go of its connections
 }
 
-func newPools(limits Limits, locate func(identity.Database) (dsn.Target, error)) *pools {
+func newPools(l *layout.Layout, limits Limits, locate func(identity.Database) (dsn.Target, error)) *pools {
 	return &pools{
-		limits: limits, locate: locate,
+		layout: l, limits: limits, locate: locate,
 		open: map[identity.Tenant]*pool{}, servers: map[string]usage{}, waiting: map[claim]int{},
 	}
 }
@@ -146,7 +148,7 @@ func (ps *pools) grant(w *waiter) bool {
 		return false
 	default:
 		if p == nil {
-			users, err := sqlstore.OpenUsers(w.target, ps.limits.Timeout)
+			users, err := sqlstore.OpenUsers(ps.layout, w.target, ps.limits.Timeout)
 			if err != nil {
 				w.err = fmt.Errorf("database %w: its registry row is unusable: %w", identity.ErrUnavailable, err)
 				close(w.granted)

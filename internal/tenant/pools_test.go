@@ -10,12 +10,13 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/testkit"
 )
 
 // These pools never connect: the tests are of the accounts alone.
 func testPools(t *testing.T, size, perServer, total int) *pools {
-	ps := newPools(Limits{PoolSize: size, MaxServerConnections: perServer, MaxConnections: total}, func(row identity.Database) (dsn.Target, error) {
+	ps := newPools(layout.Platform, Limits{PoolSize: size, MaxServerConnections: perServer, MaxConnections: total}, func(row identity.Database) (dsn.Target, error) {
 		return dsn.Target{Engine: dsn.MySQL, Host: row.Server, Database: row.Name}, nil
 	})
 	t.Cleanup(func() {

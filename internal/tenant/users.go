@@ -31,7 +31,7 @@ func (d *Directory) UserByID(ctx context.Context, company, id string) (user iden
 	return user, err
 }
 
-// RecordLogin sets a user's LastSessionDate.
+// RecordLogin writes the time of a user's login.
 func (d *Directory) RecordLogin(ctx context.Context, company, id string, at time.Time) error {
 	return d.call(ctx, company, anyone, sideWriteTimeout, func(ctx context.Context, p *pool) error {
 		return p.users.RecordLogin(ctx, id, at)

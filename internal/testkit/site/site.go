@@ -18,6 +18,7 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/sqlstore"
 	"gsmauth/internal/testkit"
 	"gsmauth/internal/testkit/testdb"
@@ -71,7 +72,7 @@ func (s *Site) KeepSecret(texts ...string) {
 
 func (s *Site) withRegistry(work func(*sqlstore.Registry) error) {
 	s.t.Helper()
-	registry, err := sqlstore.OpenRegistry(s.Registry.Target, Timeout)
+	registry, err := sqlstore.OpenRegistry(layout.Platform, s.Registry.Target, Timeout)
 	testkit.Must(s.t, err)
 	defer registry.Close()
 	testkit.Must(s.t, work(registry))
@@ -110,7 +111,7 @@ func (s *Site) AddTenant(id string) Tenant {
 
 func (t Tenant) withUsers(work func(*sqlstore.Users) error) {
 	t.site.t.Helper()
-	users, err := sqlstore.OpenUsers(t.Target, time.Minute)
+	users, err := sqlstore.OpenUsers(layout.Platform, t.Target, time.Minute)
 	testkit.Must(t.site.t, err)
 	defer users.Close()
 	testkit.Must(t.site.t, work(users))

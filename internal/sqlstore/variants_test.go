@@ -7,14 +7,15 @@ import (
 	"time"
 
 	"gsmauth/internal/dsn"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/testkit"
 	"gsmauth/internal/testkit/testdb"
 )
 
 const patient = time.Minute
 
-// layout is one way in which a Users table is met with.
-type layout struct {
+// variant is one way in which a Users table is met with.
+type variant struct {
 	name    string
 	engine  dsn.Engine
 	options string              // of CREATE DATABASE
@@ -30,7 +31,7 @@ func types(guid, name, text, flag, instant string) map[string]string {
 	return map[string]string{"GUID": guid, "NAME": name, "TEXT": text, "FLAG": flag, "INSTANT": instant}
 }
 
-var layouts = []layout{
+var variants = []variant{
 	{name: "own", engine: dsn.SQLite},
 	{name: "own", engine: dsn.Postgres},
 	{name: "own", engine: dsn.MySQL},
@@ -74,7 +75,7 @@ const foreignColumns = `{Notes} TEXT, {Username} NAME, {IdUser} GUID PRIMARY KEY
 
 var placeholder = regexp.MustCompile(`\{\w+\}|GUID|NAME|TEXT|FLAG|INSTANT`)
 
-func (l layout) open(t *testing.T) (*testdb.Database, *Users) {
+func (l variant) open(t *testing.T) (*testdb.Database, *Users) {
 	t.Helper()
 	db := testdb.New(t, l.engine, l.options)
 	if strings.HasPrefix(l.table, "db_ms.") {
@@ -98,7 +99,7 @@ func (l layout) open(t *testing.T) (*testdb.Database, *Users) {
 
 func openUsers(t *testing.T, db *testdb.Database) *Users {
 	t.Helper()
-	users, err := OpenUsers(db.Target, patient)
+	users, err := OpenUsers(layout.Platform, db.Target, patient)
 	testkit.Must(t, err)
 	t.Cleanup(func() { _ = users.Close() })
 	return users
@@ -106,5 +107,5 @@ func openUsers(t *testing.T, db *testdb.Database) *Users {
 
 func ownTable(t *testing.T, engine dsn.Engine) (*testdb.Database, *Users) {
 	t.Helper()
-	return layout{engine: engine}.open(t)
+	return variant{engine: engine}.open(t)
 }

@@ -1,4 +1,4 @@
-package sqlstore
+package postgres
 
 import (
 	"context"
@@ -16,9 +16,10 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 
 	"gsmauth/internal/dsn"
+	"gsmauth/internal/sqlstore/engine"
 )
 
-func (postgres) connector(t dsn.Target) (driver.Connector, error) {
+func (postgres) Connector(t dsn.Target) (driver.Connector, error) {
 	options, err := libpqOptions(t)
 	if err != nil {
 		return nil, err
@@ -54,7 +55,7 @@ func (c postgresConnector) Connect(ctx context.Context) (driver.Conn, error) {
 	for _, round := range c.rounds {
 		hosts = append(hosts, inOrder(round, round[0].balanced)...)
 	}
-	conn, _, err := firstToAnswer(context.WithValue(ctx, loginKey{}, true), hosts,
+	conn, _, err := engine.FirstToAnswer(context.WithValue(ctx, loginKey{}, true), hosts,
 		func(ctx context.Context, h *postgresHost) (driver.Conn, error) { return h.connect(ctx) })
 	return conn, err
 }
@@ -83,7 +84,7 @@ func (h *postgresHost) connect(ctx context.Context) (driver.Conn, error) {
 			addresses = inOrder(found, h.balanced)
 		}
 	}
-	conn, _, err := firstToAnswer(ctx, addresses, h.connectAt)
+	conn, _, err := engine.FirstToAnswer(ctx, addresses, h.connectAt)
 	return conn, err
 }
 
@@ -104,7 +105,7 @@ func (h *postgresHost) connectAt(ctx context.Context, address string) (driver.Co
 	case strings.HasPrefix(refusal.Message, "unsupported startup parameter"):
 		return nil, fmt.Errorf("%w (PgBouncer cannot pass it on: take it out of the URL, and use ALTER ROLE ... SET)", err)
 	case slices.Contains([]string{"28P01", "3D000", "42501"}, refusal.Code): // the password, the database, the right to connect
-		return nil, finalError{err}
+		return nil, engine.FinalError{Err: err}
 	}
 	return nil, err
 }

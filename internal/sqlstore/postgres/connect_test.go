@@ -1,4 +1,4 @@
-package sqlstore
+package postgres
 
 import (
 	"crypto/tls"
@@ -7,7 +7,6 @@ import (
 	"net"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/jackc/pgx/v5/pgproto3"
 
@@ -24,7 +23,7 @@ func ask(t *testing.T, db *testdb.Database, hosts, options, query string) (answe
 	url, _, _ := strings.Cut(strings.Replace(db.URL(), db.Address(), hosts, 1), "?")
 	target, err := dsn.Policy{}.Parse(url + "?" + options)
 	testkit.Must(t, err)
-	connector, err := postgres{}.connector(target)
+	connector, err := Engine.Connector(target)
 	testkit.Must(t, err)
 	pool := sql.OpenDB(connector)
 	defer pool.Close()
@@ -69,7 +68,7 @@ func TestLibpqOptionsAreRefusedByName(t *testing.T) {
 		target, err := dsn.Policy{}.Parse("postgres://127.0.0.1/d?" + option)
 		testkit.Must(t, err)
 		name, _, _ := strings.Cut(option, "=")
-		if _, err := OpenRegistry(target, time.Hour); err == nil || !strings.Contains(err.Error(), name) || strings.Contains(err.Error(), "s3cret") {
+		if _, err := Engine.Connector(target); err == nil || !strings.Contains(err.Error(), name) || strings.Contains(err.Error(), "s3cret") {
 			t.Errorf("%s: %v", option, err)
 		}
 	}
@@ -158,7 +157,7 @@ func TestLibpqTLSVersionsAreApplied(t *testing.T) {
 	for version, connects := range map[string]bool{"TLSv1.2": true, "TLSv1.3": false} {
 		target, err := dsn.Policy{}.Parse("postgres://u@" + address + "/d?requiressl=1&ssl_min_protocol_version=" + version)
 		testkit.Must(t, err)
-		connector, err := postgres{}.connector(target)
+		connector, err := Engine.Connector(target)
 		testkit.Must(t, err)
 		conn, err := connector.Connect(t.Context())
 		if err == nil {

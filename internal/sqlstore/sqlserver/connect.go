@@ -1,4 +1,4 @@
-package sqlstore
+package sqlserver
 
 import (
 	"cmp"
@@ -19,9 +19,10 @@ import (
 	"github.com/microsoft/go-mssqldb/msdsn"
 
 	"gsmauth/internal/dsn"
+	"gsmauth/internal/sqlstore/engine"
 )
 
-func (sqlServer) connector(t dsn.Target) (driver.Connector, error) {
+func (sqlServer) Connector(t dsn.Target) (driver.Connector, error) {
 	// SqlClient's default of ten seconds between attempts is more than a call has.
 	c := &sqlServerConnector{timeout: t.LoginTimeout, attempts: cmp.Or(t.TDS.LoginAttempts, 2), interval: cmp.Or(t.TDS.RetryInterval, time.Second)}
 	targets := []dsn.Target{t}
@@ -60,7 +61,7 @@ func (c *sqlServerConnector) Connect(ctx context.Context) (driver.Conn, error) {
 	first := int(c.lastAnswered.Load())
 	servers := slices.Concat(c.servers[first:], c.servers[:first])
 	for left := c.attempts; ; left-- {
-		conn, index, err := firstToAnswer(ctx, servers, func(ctx context.Context, s *tdsServer) (driver.Conn, error) { return s.connect(ctx) })
+		conn, index, err := engine.FirstToAnswer(ctx, servers, func(ctx context.Context, s *tdsServer) (driver.Conn, error) { return s.connect(ctx) })
 		if err == nil {
 			c.lastAnswered.Store(int32((first + index) % len(servers)))
 		}
@@ -70,7 +71,7 @@ func (c *sqlServerConnector) Connect(ctx context.Context) (driver.Conn, error) {
 		select {
 		case <-ctx.Done():
 			return nil, err
-		case <-time.After(share(ctx, left, c.interval)):
+		case <-time.After(engine.Share(ctx, left, c.interval)):
 		}
 	}
 }

@@ -1,14 +1,12 @@
-package sqlstore
+// Package sqlite is the engine for SQLite files.
+package sqlite
 
 import (
-	"context"
-	"database/sql"
 	"database/sql/driver"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"strings"
 	"time"
@@ -19,72 +17,78 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/sqlstore/engine"
 )
+
+// Engine is SQLite.
+var Engine engine.Engine = sqLite{}
 
 type sqLite struct{}
 
-var sqLiteDialect = &dialect{
+var dialect = &engine.Dialect{
 	// In double quotes, a column that has gone would be read as a string.
-	openQuote: "`", closeQuote: "`",
-	placeholder: "?%d",
+	OpenQuote: "`", CloseQuote: "`",
+	Placeholder: "?%d",
 	// SQLite runs in this process, and substr would load the whole value. octet_length does not.
-	bounded: "CASE WHEN octet_length(%[1]s) < %[2]d THEN %[1]s WHEN octet_length(%[1]s) > 0 THEN printf('%%.*c', %[2]d, '?') END",
-	first:   limitClause,
-	catalog: `SELECT '', 1, t.name, 0, c.name, NULL, 0 FROM sqlite_schema t, pragma_table_xinfo(t.name) c
+	Bounded: "CASE WHEN octet_length(%[1]s) < %[2]d THEN %[1]s WHEN octet_length(%[1]s) > 0 THEN printf('%%.*c', %[2]d, '?') END",
+	First:   engine.Limit,
+	Catalog: `SELECT '', 1, t.name, 0, c.name, NULL, 0 FROM sqlite_schema t, pragma_table_xinfo(t.name) c
 		WHERE lower(t.name) = ?1 AND t.type IN ('table', 'view')`,
-	flag:    flagAsNumber,
-	instant: func(utc time.Time) any { return utc.Format("2006-01-02 15:04:05.000000") },
+	Flag:    engine.FlagAsNumber,
+	Instant: func(utc time.Time) any { return utc.Format("2006-01-02 15:04:05.000000") },
 }
 
-func (sqLite) dialect() *dialect { return sqLiteDialect }
+func (sqLite) Dialect() *engine.Dialect { return dialect }
+
+func (sqLite) Admin() engine.Admin { return admin{} }
 
 // The wait for a lock is short, and repeated by the caller, because SQLite does not
 // interrupt it at a deadline. The cache is small because there may be hundreds of files open.
-func (sqLite) connector(t dsn.Target) (driver.Connector, error) {
+func (sqLite) Connector(t dsn.Target) (driver.Connector, error) {
 	return sqlite.NewConnector(dsn.SQLiteURI(t.Database) +
 		"?mode=rw&_txlock=immediate&_pragma=busy_timeout(20)&_pragma=foreign_keys(1)&_pragma=cache_size(-256)")
 }
 
-// present notices a removed file, which an open connection would go on reading.
-func (sqLite) present(t dsn.Target) error {
+// Present notices a removed file, which an open connection would go on reading.
+func (sqLite) Present(t dsn.Target) error {
 	_, err := os.Stat(t.Database)
 	return err
 }
 
-func (sqLite) socket(any) io.Closer { return nil }
+func (sqLite) Socket(any) io.Closer { return nil }
 
-func (sqLite) classify(err error) fault {
+func (sqLite) Classify(err error) engine.Fault {
 	var e *sqlite.Error
 	if !errors.As(err, &e) {
-		return unreachable
+		return engine.Unreachable
 	}
 	switch e.Code() {
 	case sqlite3.SQLITE_CONSTRAINT_UNIQUE, sqlite3.SQLITE_CONSTRAINT_PRIMARYKEY:
-		return duplicate
+		return engine.Duplicate
 	case sqlite3.SQLITE_CONSTRAINT_FOREIGNKEY:
-		return foreignKey
+		return engine.ForeignKey
 	}
 	switch e.Code() & 0xff {
 	case sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED:
-		return locked
+		return engine.Locked
 	case sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT,
 		sqlite3.SQLITE_INTERRUPT, sqlite3.SQLITE_FULL:
-		return unreachable
+		return engine.Unreachable
 	}
-	return rejected
+	return engine.Rejected
 }
 
-// sameName has only NOCASE to work with, which knows ASCII alone: an index on a
+// SameName has only NOCASE to work with, which knows ASCII alone: an index on a
 // function of ours would shut other programs out of the table. So it spells the name
 // out piece by piece, in each case, and follows only those prefixes that the index holds.
-func (sqLite) sameName(q *query, names ...string) string {
-	username := q.column("Username") + " COLLATE NOCASE"
+func (sqLite) SameName(q *engine.Query, c engine.Column, names ...string) string {
+	username := c.Quoted + " COLLATE NOCASE"
 	pieces := make([][][]string, len(names))
 	for i, name := range names {
 		pieces[i] = spellings(name)
 	}
 	if len(names) == 1 && len(pieces[0]) == 1 {
-		return username + " BETWEEN " + q.arg(names[0]) + " AND " + q.arg(names[0]+padding)
+		return username + " BETWEEN " + q.Arg(names[0]) + " AND " + q.Arg(names[0]+engine.Padding)
 	}
 	steps, _ := json.Marshal(pieces) // strings always marshal
 	return fmt.Sprintf(`%[1]s IN (
@@ -95,7 +99,7 @@ func (sqLite) sameName(q *query, names ...string) string {
 			WHERE EXISTS (SELECT 1 FROM %[2]s WHERE %[1]s BETWEEN walk.prefix || piece.value AND walk.prefix || piece.value || char(1114111)))
 		SELECT found.%[5]s FROM walk CROSS JOIN %[2]s found
 		WHERE walk.rest = '[]' AND found.%[1]s BETWEEN walk.prefix AND walk.prefix || %[4]s)`,
-		username, q.name, q.arg(string(steps)), q.arg(padding), q.column("Username"))
+		username, q.Name, q.Arg(string(steps)), q.Arg(engine.Padding), c.Quoted)
 }
 
 // spellings cuts name after each letter whose case NOCASE does not know, and lists
@@ -117,34 +121,4 @@ func spellings(name string) [][]string {
 		plain.Reset()
 	}
 	return append(pieces, []string{plain.String()})
-}
-
-func (e sqLite) create(_ *session, spec *tableSpec) ([]string, error) {
-	return []string{spec.definition(e.dialect(), map[columnKind]string{
-		textColumn: "TEXT", nameColumn: "TEXT COLLATE NOCASE", longTextColumn: "TEXT", guidColumn: "TEXT",
-		intColumn: "INTEGER", flagColumn: "INTEGER", instantColumn: "TEXT",
-	})}, nil
-}
-
-// CreateFile makes an empty SQLite database that only its owner can read, unless the
-// file exists. It is in WAL mode, so that a login's write holds up no other's read.
-func CreateFile(ctx context.Context, path string) (created bool, err error) {
-	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o600)
-	if errors.Is(err, fs.ErrExist) {
-		return false, nil
-	}
-	if err != nil {
-		return false, err
-	}
-	if err := file.Close(); err != nil {
-		return false, err
-	}
-	connector, err := sqLite{}.connector(dsn.Target{Database: path})
-	if err != nil {
-		return false, err
-	}
-	db := sql.OpenDB(connector)
-	defer db.Close()
-	_, err = db.ExecContext(ctx, "PRAGMA journal_mode = WAL")
-	return err == nil, err
 }

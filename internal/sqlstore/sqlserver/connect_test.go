@@ -1,4 +1,4 @@
-package sqlstore
+package sqlserver
 
 import (
 	"bytes"
@@ -20,6 +20,8 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
+	"gsmauth/internal/sqlstore/engine"
 	"gsmauth/internal/testkit"
 	"gsmauth/internal/testkit/faultproxy"
 	"gsmauth/internal/testkit/testdb"
@@ -90,7 +92,7 @@ func selfMade(t *testing.T) tls.Certificate {
 func connectTo(t *testing.T, policy dsn.Policy, address, options string) error {
 	target, err := policy.Parse("UID=u;PWD=s3cret;Server=" + strings.Replace(address, ":", ",", 1) + ";" + options)
 	testkit.Must(t, err)
-	registry, err := OpenRegistry(target, time.Hour)
+	registry, err := OpenRegistry(layout.Platform, target, time.Hour)
 	testkit.Must(t, err)
 	defer registry.Close()
 	_, err = registry.Tenants(t.Context())
@@ -208,7 +210,7 @@ func answerLogin(conn net.Conn, numbers ...uint32) {
 func tdsLogin(ctx context.Context, t *testing.T, address, options string) error {
 	target, err := dsn.Policy{}.Parse("UID=u;PWD=s3cret;Encrypt=disable;Server=" + address + ";" + options)
 	testkit.Must(t, err)
-	connector, err := sqlServer{}.connector(target)
+	connector, err := Engine.Connector(target)
 	testkit.Must(t, err)
 	conn, err := connector.Connect(ctx)
 	if err == nil {
@@ -269,11 +271,11 @@ func TestNoDatabaseIsCreatedOnAzure(t *testing.T) {
 	conn, err := testdb.Server(t, dsn.SQLServer).Conn(t.Context())
 	testkit.Must(t, err)
 	defer conn.Close()
-	s := &session{ctx: t.Context(), runner: posingAsAzure{conn}}
-	if statement, err := (sqlServer{}).newDatabase(s, existing); statement != "" || err != nil {
+	s := &engine.Session{Ctx: t.Context(), Runner: posingAsAzure{conn}}
+	if statement, err := (admin{}).NewDatabase(s, existing); statement != "" || err != nil {
 		t.Errorf("for a database that exists: %q, %v", statement, err)
 	}
-	if statement, err := (sqlServer{}).newDatabase(s, testdb.Name()); statement != "" || err == nil || !strings.Contains(err.Error(), "Azure") {
+	if statement, err := (admin{}).NewDatabase(s, testdb.Name()); statement != "" || err == nil || !strings.Contains(err.Error(), "Azure") {
 		t.Errorf("for a new database: %q, %v", statement, err)
 	}
 }
