@@ -4,7 +4,6 @@ package auth
 
 import (
 	"context"
-	"crypto/rand"
 	"log/slog"
 	"net/netip"
 	"time"
@@ -90,6 +89,9 @@ type Caller struct {
 	TraceID      string
 	// Device is a Session's Device that the browser has kept, if any.
 	Device identity.Secret
+	// Guided says that the caller can be led through further steps, as a page can. The
+	// platform's client cannot, and needs a token to change a password with.
+	Guided bool
 }
 
 // Principal is a user of a company. Its User has no PasswordHash.
@@ -100,21 +102,10 @@ type Principal struct {
 	twinned bool // when the user was read
 }
 
-// Session is the result of proving a password.
-type Session struct {
-	Principal
-	Token     identity.Secret
-	ExpiresAt time.Time
-	// Device lets this browser be told from a stranger's at later logins.
-	Device          identity.Secret
-	DeviceExpiresAt time.Time
-}
-
 const (
 	// attemptTimeout bounds a login or a change, so that it is over before its claim
 	// on an allowance expires, and before the server gives up on the reply.
 	attemptTimeout = 20 * time.Second
-	deviceLifetime = 90 * 24 * time.Hour
 
 	devicePurpose  token.Purpose = "device cookie"
 	ticketPurpose  token.Purpose = "password change ticket"
@@ -136,26 +127,6 @@ func (a account) company() company { return company{a.CompanyID, a.twinned} }
 func (s *Service) find(ctx context.Context, name string) (account, error) {
 	id, err := s.opts.Directory.Find(ctx, name)
 	return account{CompanyID: id, twinned: s.opts.Directory.Twinned(id)}, err
-}
-
-func (a account) claims(issued time.Time, lifetime time.Duration) identity.Claims {
-	stamp := a.User.PasswordStamp()
-	return identity.Claims{
-		TokenID: rand.Text(), UserID: a.User.ID, CompanyID: a.CompanyID, Profile: a.User.Profile,
-		IssuedAt: issued, ExpiresAt: issued.Add(lifetime).Truncate(time.Second).UTC(), PasswordStamp: &stamp,
-	}
-}
-
-func (s *Service) issue(a account, caller Caller, at time.Time) (Session, error) {
-	claims, device := a.claims(at, s.opts.Signer.Lifetime()), a.claims(at, deviceLifetime)
-	if id := a.deviceID(s.device(caller)); id != "" {
-		device.TokenID = id
-	}
-	signed, err := s.opts.Signer.Sign(claims)
-	return Session{
-		Principal: a.principal(), Token: signed, ExpiresAt: claims.ExpiresAt,
-		Device: s.opts.Signer.Seal(devicePurpose, device), DeviceExpiresAt: device.ExpiresAt,
-	}, err
 }
 
 // device returns the claims in the caller's device cookie, which are empty if it is not good.

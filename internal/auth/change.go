@@ -11,19 +11,16 @@ import (
 	"gsmauth/internal/password"
 )
 
-// TicketLifetime is how long a user has between logging in and the forced change.
-const TicketLifetime = 10 * time.Minute
-
 var errUnchanged = &password.PolicyError{Reason: password.Unchanged}
 
 // ChangePassword sets the password of a token's holder, ends all of their tokens and
 // starts a new session. A wrong old password is identity.ErrCredentials, and counts as
 // a guess. It also fails with ErrToken, ErrConflict, ErrUnavailable, a *ThrottledError
 // or a *password.PolicyError.
-func (s *Service) ChangePassword(ctx context.Context, caller Caller, token, old, next identity.Secret) (Session, error) {
+func (s *Service) ChangePassword(ctx context.Context, caller Caller, token, old, next identity.Secret) (Progress, error) {
 	claims, err := s.opts.Signer.Parse(token)
 	if err != nil {
-		return Session{}, s.RefuseChange(caller, Held{}, err)
+		return Progress{}, s.RefuseChange(caller, Held{}, err)
 	}
 	return s.change(ctx, caller, claims, &old, next)
 }
@@ -60,7 +57,7 @@ func (s *Service) RefuseChange(caller Caller, h Held, cause error) error {
 	return s.audit(e, cause)
 }
 
-// TicketHolder returns whom a ticket from LoginOrTicket stands for, or fails as Verify does.
+// TicketHolder returns whom a Progress's ticket stands for, or fails as Verify does.
 func (s *Service) TicketHolder(ctx context.Context, ticket identity.Secret) (Principal, error) {
 	claims, err := s.opts.Signer.Unseal(ticketPurpose, ticket)
 	if err != nil {
@@ -72,10 +69,10 @@ func (s *Service) TicketHolder(ctx context.Context, ticket identity.Secret) (Pri
 
 // RedeemTicket is ChangePassword for someone who has just proved the old password.
 // The change uses the ticket up.
-func (s *Service) RedeemTicket(ctx context.Context, caller Caller, ticket, next identity.Secret) (Session, error) {
+func (s *Service) RedeemTicket(ctx context.Context, caller Caller, ticket, next identity.Secret) (Progress, error) {
 	claims, err := s.opts.Signer.Unseal(ticketPurpose, ticket)
 	if err != nil {
-		return Session{}, s.RefuseChange(caller, Held{}, err)
+		return Progress{}, s.RefuseChange(caller, Held{}, err)
 	}
 	return s.change(ctx, caller, claims, nil, next)
 }
@@ -106,7 +103,7 @@ func (s *Service) currentHolder(ctx context.Context, c identity.Claims) (account
 }
 
 // change sets the password of claims' holder. old is nil if the claims are a ticket's.
-func (s *Service) change(ctx context.Context, caller Caller, claims identity.Claims, old *identity.Secret, next identity.Secret) (_ Session, err error) {
+func (s *Service) change(ctx context.Context, caller Caller, claims identity.Claims, old *identity.Secret, next identity.Secret) (_ Progress, err error) {
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
 	e := newEvent("password_change", caller)
@@ -115,43 +112,38 @@ func (s *Service) change(ctx context.Context, caller Caller, claims identity.Cla
 
 	a, err := s.currentHolder(ctx, claims)
 	if err != nil {
-		return Session{}, err
+		return Progress{}, err
 	}
 	e.tenant, e.user = a.CompanyID, a.User
 	device := s.device(caller)
 	if old != nil {
 		if _, err := s.prove(ctx, e, a, device, *old); err != nil {
-			return Session{}, err
+			return Progress{}, err
 		}
 		if next == *old {
-			return Session{}, errUnchanged
+			return Progress{}, errUnchanged
 		}
 	}
 	// The policy comes before a ticket's comparison, so that a wrong guess at the old
 	// password gets no answer unless it goes on to use the ticket up.
 	if err := s.opts.Policy.Check(next, a.CompanyID, a.User); err != nil {
-		return Session{}, err
+		return Progress{}, err
 	}
 	hash, err := s.newHash(ctx, e, a, device, next, old == nil)
 	if err != nil {
-		return Session{}, err
+		return Progress{}, err
 	}
 	// From here the change is seen through even if the client leaves. Tokens end as of a
 	// time before the write, which spares any that the new password earns right after it.
 	ctx = context.WithoutCancel(ctx)
 	at := time.Now().Truncate(time.Microsecond)
 	if a.User, err = s.store(ctx, e, a, hash, at); err != nil {
-		return Session{}, err
+		return Progress{}, err
 	}
 	if err := revokeUpTo(ctx, s.opts.State, a.company().userKey(a.User.ID), at, s.opts.Signer.Lifetime()); err != nil {
 		s.warn(e, "earlier tokens were not ended at once; the password's stamp ends them within 5 s", err)
 	}
-	return s.issueAfterChange(a, caller)
-}
-
-// issueAfterChange dates a session past the millisecond in which earlier tokens were ended.
-func (s *Service) issueAfterChange(a account, caller Caller) (Session, error) {
-	return s.issue(a, caller, time.Now().Add(time.Millisecond))
+	return s.advance(a, caller, proof{password: true, newPassword: true})
 }
 
 // newHash hashes next, once it is known to differ from a's password if compare is set.

@@ -16,44 +16,23 @@ type Credentials struct {
 	Password          identity.Secret
 }
 
-// Login proves a password and starts a session, even for a user who must change it.
-// It fails with identity.ErrCredentials, ErrInactive, ErrUnavailable or a *ThrottledError.
-func (s *Service) Login(ctx context.Context, caller Caller, c Credentials) (Session, error) {
-	a, err := s.login(ctx, caller, c)
-	if err != nil {
-		return Session{}, err
-	}
-	return s.issue(a, caller, time.Now())
-}
-
-// LoginOrTicket is Login, except that a user who must change the password gets no
-// token: only a Principal, and a ticket for RedeemTicket that lasts TicketLifetime.
-func (s *Service) LoginOrTicket(ctx context.Context, caller Caller, c Credentials) (_ Session, ticket identity.Secret, _ error) {
-	a, err := s.login(ctx, caller, c)
-	if err != nil {
-		return Session{}, "", err
-	}
-	if a.User.MustChangePassword {
-		return Session{Principal: a.principal()}, s.opts.Signer.Seal(ticketPurpose, a.claims(time.Now(), TicketLifetime)), nil
-	}
-	session, err := s.issue(a, caller, time.Now())
-	return session, "", err
-}
-
-func (s *Service) login(ctx context.Context, caller Caller, c Credentials) (a account, err error) {
+// Login is the step of the password. It fails with identity.ErrCredentials, ErrInactive,
+// ErrUnavailable or a *ThrottledError.
+func (s *Service) Login(ctx context.Context, caller Caller, c Credentials) (_ Progress, err error) {
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
 	e := newEvent("login", caller)
 	defer func() { err = s.audit(e, err) }()
 
-	if a, err = s.find(ctx, c.Company); errors.Is(err, identity.ErrNoTenant) {
-		return a, s.refuseCompany(ctx, caller, e)
+	a, err := s.find(ctx, c.Company)
+	if errors.Is(err, identity.ErrNoTenant) {
+		return Progress{}, s.refuseCompany(ctx, caller, e)
 	} else if err != nil {
-		return a, err
+		return Progress{}, err
 	}
 	e.tenant = a.CompanyID
 	if err := s.opts.Hasher.Admit(a.CompanyID); err != nil {
-		return a, err
+		return Progress{}, err
 	}
 	// What either path needs is worked out for both, so that no refusal's time tells them apart.
 	device, digest := s.device(caller), s.nameDigest(a.CompanyID, c.Username)
@@ -61,25 +40,26 @@ func (s *Service) login(ctx context.Context, caller Caller, c Credentials) (a ac
 		a.User, err = s.opts.Directory.UserByName(ctx, a.CompanyID, c.Username)
 	}
 	if errors.Is(err, identity.ErrNoUser) {
-		return a, s.refuseName(ctx, e, digest, c.Password, err)
+		return Progress{}, s.refuseName(ctx, e, digest, c.Password, err)
 	} else if err != nil {
-		return a, err
+		return Progress{}, err
 	}
-	return a, s.signIn(ctx, e, a, device, c.Password)
+	return s.signIn(ctx, e, a, device, c.Password, proof{})
 }
 
 // signIn is a login, from the point at which its account is known.
-func (s *Service) signIn(ctx context.Context, e *event, a account, device identity.Claims, guess identity.Secret) error {
+func (s *Service) signIn(ctx context.Context, e *event, a account, device identity.Claims, guess identity.Secret, shown proof) (Progress, error) {
 	e.user = a.User
 	weak, err := s.prove(ctx, e, a, device, guess)
 	if err != nil {
-		return err
+		return Progress{}, err
 	}
-	if !a.User.Active {
-		return identity.ErrInactive
+	shown.password = true
+	p, err := s.advance(a, e.caller, shown)
+	if err == nil {
+		s.recordLogin(ctx, e, a, guess, weak)
 	}
-	s.recordLogin(ctx, e, a, guess, weak)
-	return nil
+	return p, err
 }
 
 // refuseCompany does no hashing: tenant resolve tells anyone which companies exist.

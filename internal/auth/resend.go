@@ -20,7 +20,7 @@ type Resent struct {
 // LoginResent is a login with r.Next, in which what is held stands for the username.
 // It fails with identity.ErrToken, having judged and audited nothing, unless the
 // password has changed since the form was shown, and otherwise as Login does.
-func (s *Service) LoginResent(ctx context.Context, caller Caller, r Resent) (Session, error) {
+func (s *Service) LoginResent(ctx context.Context, caller Caller, r Resent) (Progress, error) {
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
 	e := newEvent("login", caller)
@@ -29,16 +29,14 @@ func (s *Service) LoginResent(ctx context.Context, caller Caller, r Resent) (Ses
 		if errors.Is(err, identity.ErrToken) {
 			continue
 		}
+		var p Progress
 		if e.tenant, e.user.ID = claims.CompanyID, claims.UserID; err == nil {
 			e.tenant = a.CompanyID
-			err = s.signIn(ctx, e, a, s.device(caller), r.Next)
+			p, err = s.signIn(ctx, e, a, s.device(caller), r.Next, proof{newPassword: true})
 		}
-		if err = s.audit(e, err); err != nil {
-			return Session{}, err
-		}
-		return s.issueAfterChange(a, caller)
+		return p, s.audit(e, err)
 	}
-	return Session{}, identity.ErrToken
+	return Progress{}, identity.ErrToken
 }
 
 // resender returns the account of r, if c is from before the change and was ended by

@@ -67,12 +67,12 @@ func (h *handler) changePassword(v *visit.Visit) {
 	sendSession(v, "Password changed.", session, err)
 }
 
-func sendSession(v *visit.Visit, message string, s auth.Session, err error) {
+func sendSession(v *visit.Visit, message string, s auth.Progress, err error) {
 	if err != nil {
 		refuse(v, err)
 		return
 	}
-	v.StartSession(s)
+	v.StartSession(s.Session)
 	send(v, http.StatusOK, encode(success(message, &loginDTO{string(s.Token), s.ExpiresAt.Format(time.RFC3339), toUserDTO(s.User)})))
 }
 

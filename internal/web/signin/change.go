@@ -76,9 +76,9 @@ func (x *exchange) changePassword() {
 	if form.PasswordStamp != nil && *form.PasswordStamp != c.User.PasswordStamp() && x.finishResent(form) == nil {
 		return
 	}
-	switch session, err := x.change(c); {
+	switch progress, err := x.change(c); {
 	case err == nil:
-		x.start(session, homePath+"?done="+changed)
+		x.proceed(progress, homePath+"?done="+changed)
 	case isOvertaken(err):
 		x.refuseChange(form, c.User.Username, err)
 	default:
@@ -110,14 +110,14 @@ func (x *exchange) finishResent(form auth.Resent) (err error) {
 	if form.Next, err = x.newPassword(); err != nil {
 		return identity.ErrToken
 	}
-	session, err := x.Auth.LoginResent(x.ctx, x.Caller(), form)
+	progress, err := x.Auth.LoginResent(x.ctx, x.Caller(), form)
 	if err != nil {
 		return err
 	}
 	// The return address waits behind the notice: the visitor has not seen that it worked.
 	notice := x.link(homePath, "done", changed)
 	x.returnTo = ""
-	x.start(session, notice)
+	x.proceed(progress, notice)
 	return nil
 }
 
@@ -129,17 +129,17 @@ func (x *exchange) newPassword() (identity.Secret, error) {
 	return next, err
 }
 
-func (x *exchange) change(c changer) (auth.Session, error) {
+func (x *exchange) change(c changer) (auth.Progress, error) {
 	next, err := x.newPassword()
 	if err != nil {
-		return auth.Session{}, err
+		return auth.Progress{}, err
 	}
 	if c.ticket != "" {
 		return x.Auth.RedeemTicket(x.ctx, x.Caller(), c.ticket, next)
 	}
 	current, err := x.secret("password")
 	if err != nil {
-		return auth.Session{}, err
+		return auth.Progress{}, err
 	}
 	return x.Auth.ChangePassword(x.ctx, x.Caller(), x.Token(), current, next)
 }

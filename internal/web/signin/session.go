@@ -69,24 +69,28 @@ func (x *exchange) signIn() {
 		x.signInForm(username, err)
 		return
 	}
-	session, ticket, err := x.Auth.LoginOrTicket(x.ctx, x.Caller(), auth.Credentials{Company: x.company, Username: username, Password: password})
-	switch {
-	case err != nil:
+	progress, err := x.Auth.Login(x.ctx, x.Caller(), auth.Credentials{Company: x.company, Username: username, Password: password})
+	if err != nil {
 		x.signInForm(username, err)
-	case ticket != "":
-		// The ticket knows when it expires. Without a date, its cookie also goes when the browser is closed.
-		x.SetCookie(http.Cookie{Name: ticketCookie, Value: string(ticket), Path: homePath})
-		x.redirect(x.link(passwordPath))
-	default:
-		x.start(session, homePath)
+		return
 	}
+	x.proceed(progress, homePath)
 }
 
-// start hands over a session, and goes to the return address or else to fallback.
-func (x *exchange) start(session auth.Session, fallback string) {
-	x.StartSession(session)
+// stepPaths holds the screen of each step between the password and the end.
+var stepPaths = map[auth.Step]string{auth.StepNewPassword: passwordPath}
+
+// proceed goes to a sign-in's next step. After the last it goes to the return address, or else to fallback.
+func (x *exchange) proceed(p auth.Progress, fallback string) {
+	if p.Next != auth.StepDone {
+		// The ticket knows when it expires. Without a date, its cookie also goes when the browser is closed.
+		x.SetCookie(http.Cookie{Name: ticketCookie, Value: string(p.Ticket), Path: homePath})
+		x.redirect(x.link(stepPaths[p.Next]))
+		return
+	}
+	x.StartSession(p.Session)
 	x.ClearCookie(ticketCookie, homePath)
-	x.remember(companyCookie, session.CompanyID)
+	x.remember(companyCookie, p.CompanyID)
 	x.redirect(cmp.Or(x.returnTo, fallback))
 }
 

@@ -109,6 +109,13 @@ func (p Page) Serve(v *visit.Visit) {
 	}
 }
 
+// Caller is the visitor, whom the page can lead through every step.
+func (x *exchange) Caller() auth.Caller {
+	caller := x.Visit.Caller()
+	caller.Guided = true
+	return caller
+}
+
 // readForm fills the request's Form, or leaves it empty. All is valid UTF-8 but return_to,
 // which returnAddress judges.
 func (x *exchange) readForm() error {
