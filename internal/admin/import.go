@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"gsmauth/internal/admin/roster"
 	"gsmauth/internal/identity"
 	"gsmauth/internal/layout"
-	"gsmauth/internal/roster"
 	"gsmauth/internal/sqlstore"
 )
 

@@ -8,12 +8,12 @@ import (
 	"strings"
 	"time"
 
+	"gsmauth/internal/admin/roster"
 	"gsmauth/internal/config"
 	"gsmauth/internal/identity"
 	"gsmauth/internal/lanes"
 	"gsmauth/internal/layout"
 	"gsmauth/internal/password"
-	"gsmauth/internal/roster"
 	"gsmauth/internal/sqlstore"
 )
 

@@ -9,6 +9,7 @@ import (
 
 	"gsmauth/internal/identity"
 	"gsmauth/internal/password"
+	"gsmauth/internal/policy"
 )
 
 // event gathers what becomes one audit line. It takes names only from the databases
@@ -83,7 +84,7 @@ func (e *event) write(log *slog.Logger, outcome, reason string, err error) {
 
 func classify(err error) (outcome, reason string) {
 	var block *blockError
-	var weak *password.PolicyError
+	var weak *policy.Error
 	var forbidden forbiddenError
 	switch {
 	case err == nil:

@@ -11,7 +11,7 @@ import (
 	"github.com/maypok86/otter/v2"
 
 	"gsmauth/internal/identity"
-	"gsmauth/internal/password"
+	"gsmauth/internal/policy"
 	"gsmauth/internal/state"
 	"gsmauth/internal/token"
 )
@@ -50,7 +50,7 @@ type Options struct {
 	Observe func(event, outcome, reason string, took time.Duration)
 
 	Throttle      Limits
-	Policy        password.Policy
+	Policy        policy.Policy
 	UpgradeHashes bool
 	// LastLogin is what the log calls the time that RecordLogin writes.
 	LastLogin string

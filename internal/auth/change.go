@@ -8,15 +8,15 @@ import (
 	"time"
 
 	"gsmauth/internal/identity"
-	"gsmauth/internal/password"
+	"gsmauth/internal/policy"
 )
 
-var errUnchanged = &password.PolicyError{Reason: password.Unchanged}
+var errUnchanged = &policy.Error{Reason: policy.Unchanged}
 
 // ChangePassword sets the password of a token's holder, ends all of their tokens and
 // starts a new session. A wrong old password is identity.ErrCredentials, and counts as
 // a guess. It also fails with ErrToken, ErrConflict, ErrUnavailable, a *ThrottledError
-// or a *password.PolicyError.
+// or a *policy.Error.
 func (s *Service) ChangePassword(ctx context.Context, caller Caller, token, old, next identity.Secret) (Progress, error) {
 	claims, err := s.opts.Signer.Parse(token)
 	if err != nil {

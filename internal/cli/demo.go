@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"gsmauth/internal/admin/demo"
 	"gsmauth/internal/config"
-	"gsmauth/internal/demo"
 	"gsmauth/internal/lanes"
 	"gsmauth/internal/password"
 )

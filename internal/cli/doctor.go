@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"gsmauth/internal/admin/doctor"
 	"gsmauth/internal/config"
-	"gsmauth/internal/doctor"
 )
 
 func doctorCommand(p Process) *cobra.Command {

@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"gsmauth/internal/admin"
+	"gsmauth/internal/admin/roster"
 	"gsmauth/internal/config"
-	"gsmauth/internal/roster"
 )
 
 func userImport(p Process) *cobra.Command {

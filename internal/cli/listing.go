@@ -14,7 +14,7 @@ import (
 	"github.com/rivo/uniseg"
 	"github.com/spf13/cobra"
 
-	"gsmauth/internal/roster"
+	"gsmauth/internal/admin/roster"
 )
 
 // format is the value of --format.

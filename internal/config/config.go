@@ -14,6 +14,7 @@ import (
 	"gsmauth/internal/identity"
 	"gsmauth/internal/layout"
 	"gsmauth/internal/password"
+	"gsmauth/internal/policy"
 	"gsmauth/internal/state"
 	"gsmauth/internal/tenant"
 	"gsmauth/internal/token"
@@ -33,7 +34,7 @@ type Config struct {
 	HashKernel     string
 	HashIterations int
 	UpgradeHashes  bool
-	Policy         password.Policy
+	Policy         policy.Policy
 
 	Token    token.Settings
 	Throttle auth.Limits
@@ -151,7 +152,7 @@ func (c *Config) readPasswords(e *environment) {
 		e.warn("GSMAUTH_HASH_ITERATIONS", "is below .NET's 100000: new hashes are weak, and failed logins of unknown users end sooner than others")
 	}
 	c.UpgradeHashes = e.flag("GSMAUTH_HASH_UPGRADE", true)
-	c.Policy.MinLength = e.integer("GSMAUTH_PASSWORD_MIN_LENGTH", password.DefaultMinLength, password.LowestMinLength, 128)
+	c.Policy.MinLength = e.integer("GSMAUTH_PASSWORD_MIN_LENGTH", policy.DefaultMinLength, policy.LowestMinLength, 128)
 }
 
 func (c *Config) readToken(e *environment) {

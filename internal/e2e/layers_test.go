@@ -12,11 +12,11 @@ import (
 // layers lists the packages from the top down. Each may import only from layers below its own.
 var layers = [][]string{
 	{"cli"},
-	{"admin", "doctor", "demo", "metrics", "web"},
-	{"config", "roster", "web/signin"},
+	{"admin", "admin/doctor", "admin/demo", "metrics", "web"},
+	{"config", "admin/roster", "web/signin"},
 	{"web/visit", "tenant"},
 	{"auth", "sqlstore"},
-	{"password", "state", "token", "theme"},
+	{"password", "policy", "state", "token", "theme"},
 	{"sqlstore/postgres", "sqlstore/mysql", "sqlstore/sqlite", "sqlstore/sqlserver"},
 	{"sqlstore/engine"},
 	{"lanes", "dsn", "layout"},

@@ -1,5 +1,5 @@
-// Package password owns ASP.NET Core Identity's hash formats, the rule by which
-// a weak hash is replaced, and the policy for new passwords.
+// Package password owns ASP.NET Core Identity's hash formats, and the rule by which
+// a weak hash is replaced.
 package password
 
 import (

@@ -63,7 +63,7 @@ func TestCheck(t *testing.T) {
 		}
 	}
 	for _, name := range []string{"acme", "verde"} {
-		text, err := os.ReadFile(testkit.Path("internal/demo/themes/" + name + ".json"))
+		text, err := os.ReadFile(testkit.Path("internal/admin/demo/themes/" + name + ".json"))
 		testkit.Must(t, err)
 		testkit.Must(t, Check(string(text)))
 	}

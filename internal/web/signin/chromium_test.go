@@ -14,7 +14,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"gsmauth/internal/demo"
+	"gsmauth/internal/admin/demo"
 	"gsmauth/internal/lanes"
 	"gsmauth/internal/password"
 	"gsmauth/internal/testkit"

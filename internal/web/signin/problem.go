@@ -6,7 +6,7 @@ import (
 	"net/http"
 
 	"gsmauth/internal/identity"
-	"gsmauth/internal/password"
+	"gsmauth/internal/policy"
 	"gsmauth/internal/web/visit"
 )
 
@@ -23,7 +23,7 @@ type problem struct {
 func (x *exchange) explain(t *messages, on screen, err error) (int, problem) {
 	status, wait := x.Fail(err)
 	x.Warn = errors.Is(err, visit.ErrPlainHTTP)
-	if refusal, ok := errors.AsType[*password.PolicyError](err); ok {
+	if refusal, ok := errors.AsType[*policy.Error](err); ok {
 		return status, problem{Text: t.refusal(refusal), Field: "new_password"}
 	}
 	wrong := t.WrongPassword
@@ -67,17 +67,17 @@ func (x *exchange) explain(t *messages, on screen, err error) (int, problem) {
 	return status, problem{Text: t.Unexpected, Reference: x.TraceID}
 }
 
-func (t *messages) refusal(e *password.PolicyError) string {
+func (t *messages) refusal(e *policy.Error) string {
 	switch e.Reason {
-	case password.TooShort:
+	case policy.TooShort:
 		return fmt.Sprintf(t.TooShort, e.MinLength)
-	case password.TooLong:
+	case policy.TooLong:
 		return t.TooLong
-	case password.Repetitive:
+	case policy.Repetitive:
 		return t.Repetitive
-	case password.NameBased:
+	case policy.NameBased:
 		return t.NameBased
-	case password.Unchanged:
+	case policy.Unchanged:
 		return t.Unchanged
 	}
 	return t.Common

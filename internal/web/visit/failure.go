@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"gsmauth/internal/identity"
-	"gsmauth/internal/password"
+	"gsmauth/internal/policy"
 )
 
 // statusClientGone is nginx's number for a request whose client left. Only the log sees it.
@@ -19,13 +19,13 @@ const statusClientGone = 499
 func (v *Visit) Fail(err error) (status, retryAfter int) {
 	v.Cause = err
 	var throttled *identity.ThrottledError
-	var policy *password.PolicyError
+	var weak *policy.Error
 	switch {
 	case errors.Is(err, identity.ErrToken), errors.Is(err, identity.ErrCredentials), errors.Is(err, identity.ErrInactive):
 		return http.StatusUnauthorized, 0
 	case errors.Is(err, identity.ErrNoTenant):
 		return http.StatusNotFound, 0
-	case errors.As(err, &policy):
+	case errors.As(err, &weak):
 		return http.StatusBadRequest, 0
 	case errors.Is(err, identity.ErrConflict):
 		return http.StatusConflict, 0

@@ -19,7 +19,7 @@ import (
 	"strings"
 
 	"gsmauth/internal/identity"
-	"gsmauth/internal/password"
+	"gsmauth/internal/policy"
 )
 
 // The limits on a file, which docs/import.md states.
@@ -35,8 +35,8 @@ const (
 // Options says how to read a file. All but the first two are usually empty; messages call
 // them by the flags given here.
 type Options struct {
-	Policy    password.Policy // for the Password column
-	CompanyID string          // likewise
+	Policy    policy.Policy // for the Password column
+	CompanyID string        // likewise
 
 	Encoding      string   // --encoding: utf-8, windows-1252, gbk, …
 	Sheet         string   // --sheet: the name of a workbook's sheet

@@ -9,7 +9,6 @@ import (
 	"unicode/utf8"
 
 	"gsmauth/internal/identity"
-	"gsmauth/internal/password"
 )
 
 // grade is how sure it is that a row is the header of a list of users.
@@ -89,7 +88,7 @@ func holdsData(row []heading) bool {
 
 // describeRow shows a row that may be an unknown header, or just as well a user with a
 // password. So it shows only names that are known, and words too short to be set as a password.
-func describeRow(row []heading, policy password.Policy) string {
+func describeRow(row []heading, policy policy.Policy) string {
 	if holdsData(row) || slices.ContainsFunc(row, func(h heading) bool { return strings.ContainsAny(h.title, ",;\t|") }) {
 		return "looks like a user, and is not shown"
 	}
@@ -105,12 +104,12 @@ func describeRow(row []heading, policy password.Policy) string {
 	return "has " + strings.Join(shown, ", ")
 }
 
-func tooShort(text string, policy password.Policy) bool {
-	if utf8.RuneCountInString(text) >= password.DefaultMinLength {
+func tooShort(text string, policy policy.Policy) bool {
+	if utf8.RuneCountInString(text) >= policy.DefaultMinLength {
 		return false
 	}
-	refusal, ok := errors.AsType[*password.PolicyError](policy.Check(identity.Secret(text), "", identity.User{}))
-	return ok && refusal.Reason == password.TooShort
+	refusal, ok := errors.AsType[*policy.Error](policy.Check(identity.Secret(text), "", identity.User{}))
+	return ok && refusal.Reason == policy.TooShort
 }
 
 func (s *headerSearch) failure() error {

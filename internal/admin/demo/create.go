@@ -13,6 +13,7 @@ import (
 	"gsmauth/internal/identity"
 	"gsmauth/internal/layout"
 	"gsmauth/internal/password"
+	"gsmauth/internal/policy"
 	"gsmauth/internal/sqlstore"
 	"gsmauth/internal/sqlstore/sqlite"
 )
@@ -111,7 +112,7 @@ func (c company) createUsers(ctx context.Context, dir, database string, hasher *
 		return nil, err
 	}
 	for _, p := range c.people {
-		plain := password.Policy{}.Generate()
+		plain := policy.Policy{}.Generate()
 		hash, err := hasher.Hash(ctx, c.id, plain)
 		if err != nil {
 			return nil, err

@@ -14,6 +14,7 @@ import (
 
 	"gsmauth/internal/identity"
 	"gsmauth/internal/password"
+	"gsmauth/internal/policy"
 )
 
 // maxCellBytes is more than any column holds. It bounds the work spent on a cell.
@@ -245,7 +246,7 @@ func readTruth(c cell) (bool, error) {
 
 // mention quotes a value only if it is too short to be a password.
 func mention(c cell) string {
-	if utf8.RuneCountInString(c.text) < password.LowestMinLength {
+	if utf8.RuneCountInString(c.text) < policy.LowestMinLength {
 		return quote(trim(c.text))
 	}
 	return "the value"

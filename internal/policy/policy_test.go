@@ -1,4 +1,4 @@
-package password
+package policy
 
 import (
 	"encoding/json"
@@ -24,7 +24,7 @@ func refusal(t testing.TB, p Policy, password string) Reason {
 	if err == nil {
 		return 0
 	}
-	refused, ok := errors.AsType[*PolicyError](err)
+	refused, ok := errors.AsType[*Error](err)
 	if !ok {
 		t.Fatalf("Check(%q) gave a %T", password, err)
 	}

@@ -1,4 +1,5 @@
-package password
+// Package policy decides which new passwords may be set, and generates ones that may.
+package policy
 
 import (
 	"crypto/rand"
@@ -37,13 +38,13 @@ const (
 	Unchanged         // set by the caller, who alone knows the old password
 )
 
-// PolicyError is a refusal. It holds no part of the password.
-type PolicyError struct {
+// Error is a refusal. It holds no part of the password.
+type Error struct {
 	Reason    Reason
 	MinLength int
 }
 
-func (e *PolicyError) Error() string {
+func (e *Error) Error() string {
 	switch e.Reason {
 	case TooShort:
 		return fmt.Sprintf("the password is too short: use %d characters or more", e.MinLength)
@@ -61,7 +62,7 @@ func (e *PolicyError) Error() string {
 	return "the password is not allowed"
 }
 
-// Check returns nil if user may have password, and otherwise a *PolicyError.
+// Check returns nil if user may have password, and otherwise a *Error.
 func (p Policy) Check(password identity.Secret, companyID string, user identity.User) error {
 	var reason Reason
 	switch text := string(password); {
@@ -77,7 +78,7 @@ func (p Policy) Check(password identity.Secret, companyID string, user identity.
 	if reason == 0 {
 		return nil
 	}
-	return &PolicyError{Reason: reason, MinLength: p.minLength()}
+	return &Error{Reason: reason, MinLength: p.minLength()}
 }
 
 // Generate returns a random password of 80 bits or more that is long enough for p,

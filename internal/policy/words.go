@@ -1,4 +1,4 @@
-package password
+package policy
 
 import (
 	"encoding/json"
