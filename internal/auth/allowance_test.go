@@ -10,7 +10,7 @@ import (
 
 	"gsmauth/internal/identity"
 	"gsmauth/internal/state"
-	"gsmauth/internal/testkit"
+	"gsmauth/test/testkit"
 )
 
 // These tests run on synctest's clock, on which a day's wait takes no time.

@@ -13,8 +13,8 @@ import (
 	"gsmauth/internal/identity"
 	"gsmauth/internal/password"
 	"gsmauth/internal/state"
-	"gsmauth/internal/testkit"
 	"gsmauth/internal/token"
+	"gsmauth/test/testkit"
 )
 
 const (

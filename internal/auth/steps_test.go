@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"gsmauth/internal/identity"
-	"gsmauth/internal/testkit"
+	"gsmauth/test/testkit"
 )
 
 func TestNextStep(t *testing.T) {

@@ -8,11 +8,11 @@ import (
 	"testing"
 
 	"gsmauth/internal/dsn"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/faultproxy"
-	"gsmauth/internal/testkit/site"
-	"gsmauth/internal/testkit/testdb"
-	"gsmauth/internal/testkit/testredis"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/faultproxy"
+	"gsmauth/test/testkit/site"
+	"gsmauth/test/testkit/testdb"
+	"gsmauth/test/testkit/testredis"
 )
 
 func TestARunningServerHonoursSignoutAndUnlock(t *testing.T) {

@@ -14,9 +14,9 @@ import (
 
 	"gsmauth/internal/cli"
 	"gsmauth/internal/dsn"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/site"
-	"gsmauth/internal/testkit/testdb"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/site"
+	"gsmauth/test/testkit/testdb"
 )
 
 // TestMain puts gsmauth on PATH, as this test binary under another name.

@@ -13,8 +13,8 @@ import (
 	"github.com/creack/pty"
 	"golang.org/x/term"
 
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/site"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/site"
 )
 
 // console is gsmauth on a pseudo-terminal.

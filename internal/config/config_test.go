@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"gsmauth/internal/auth"
-	"gsmauth/internal/testkit"
 	"gsmauth/internal/token"
+	"gsmauth/test/testkit"
 )
 
 const key = "s3cret-s3cret-s3cret-s3cret-s3cret"

@@ -10,8 +10,8 @@ import (
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
 	"gsmauth/internal/layout"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/testdb"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/testdb"
 )
 
 // roomy makes each column but the name of a type without a limit.

@@ -14,8 +14,8 @@ import (
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
 	"gsmauth/internal/layout"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/testdb"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/testdb"
 )
 
 func named(name string) identity.User {

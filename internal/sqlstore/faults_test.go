@@ -13,9 +13,9 @@ import (
 	"gsmauth/internal/identity"
 	"gsmauth/internal/layout"
 	"gsmauth/internal/sqlstore/sqlite"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/faultproxy"
-	"gsmauth/internal/testkit/testdb"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/faultproxy"
+	"gsmauth/test/testkit/testdb"
 )
 
 // fill opens every connection of the pool and leaves it idle.

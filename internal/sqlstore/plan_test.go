@@ -11,8 +11,8 @@ import (
 	"gsmauth/internal/identity"
 	"gsmauth/internal/layout"
 	"gsmauth/internal/sqlstore/engine"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/testdb"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/testdb"
 )
 
 func TestLookupsUseAnIndex(t *testing.T) {

@@ -10,10 +10,10 @@ import (
 	"gsmauth/internal/identity"
 	"gsmauth/internal/layout"
 	"gsmauth/internal/sqlstore"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/faultproxy"
-	"gsmauth/internal/testkit/site"
-	"gsmauth/internal/testkit/testdb"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/faultproxy"
+	"gsmauth/test/testkit/site"
+	"gsmauth/test/testkit/testdb"
 )
 
 func TestApplyWritesOnlyWhatDiffersAndNoticesAGoneRow(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/layout"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/testdb"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/testdb"
 )
 
 const patient = time.Minute

@@ -13,8 +13,8 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"gsmauth/internal/identity"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/testredis"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/testredis"
 )
 
 func TestOnlyCreateMakesTheFile(t *testing.T) {

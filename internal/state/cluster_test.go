@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/testredis"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/testredis"
 )
 
 // keyAt returns a new key whose revocation is in the given shard of three.

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/testredis"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/testredis"
 )
 
 func create(t *testing.T, url string) *Store {

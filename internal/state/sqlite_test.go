@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"gsmauth/internal/identity"
-	"gsmauth/internal/testkit"
+	"gsmauth/test/testkit"
 )
 
 func createFile(t *testing.T) (*Store, *sqliteFile) {

@@ -11,7 +11,7 @@ import (
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
 	"gsmauth/internal/layout"
-	"gsmauth/internal/testkit"
+	"gsmauth/test/testkit"
 )
 
 // These pools never connect: the tests are of the accounts alone.

@@ -9,7 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"gsmauth/internal/testkit"
+	"gsmauth/test/testkit"
 )
 
 var faulty = map[string]string{

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"gsmauth/internal/identity"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/site"
 	"gsmauth/internal/token"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/site"
 )
 
 const (

@@ -12,8 +12,8 @@ import (
 	"testing"
 	"unicode/utf8"
 
-	"gsmauth/internal/testkit"
 	"gsmauth/internal/web/visit"
+	"gsmauth/test/testkit"
 )
 
 func TestPanicGives500AndOneLogLine(t *testing.T) {

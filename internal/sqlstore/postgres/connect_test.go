@@ -11,10 +11,10 @@ import (
 	"github.com/jackc/pgx/v5/pgproto3"
 
 	"gsmauth/internal/dsn"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/faultproxy"
-	"gsmauth/internal/testkit/testbouncer"
-	"gsmauth/internal/testkit/testdb"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/faultproxy"
+	"gsmauth/test/testkit/testbouncer"
+	"gsmauth/test/testkit/testdb"
 )
 
 // ask connects to db's database by way of hosts, with options, and returns a query's one value.

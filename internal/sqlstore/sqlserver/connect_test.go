@@ -22,9 +22,9 @@ import (
 	"gsmauth/internal/identity"
 	"gsmauth/internal/layout"
 	"gsmauth/internal/sqlstore/engine"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/faultproxy"
-	"gsmauth/internal/testkit/testdb"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/faultproxy"
+	"gsmauth/test/testkit/testdb"
 )
 
 // Most of these tests need no SQL Server: a stand-in speaks TDS up to the end of the TLS handshake, or of the login.

@@ -16,9 +16,9 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"gsmauth/internal/dsn"
-	"gsmauth/internal/gateway"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/site"
+	"gsmauth/test/gateway"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/site"
 )
 
 const buttonColour = `getComputedStyle(document.querySelector(".button")).backgroundColor`

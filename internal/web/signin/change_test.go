@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"gsmauth/internal/identity"
-	"gsmauth/internal/testkit/site"
+	"gsmauth/test/testkit/site"
 )
 
 func TestForcedChange(t *testing.T) {

@@ -17,8 +17,8 @@ import (
 	"gsmauth/internal/admin/demo"
 	"gsmauth/internal/lanes"
 	"gsmauth/internal/password"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/site"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/site"
 )
 
 // demoServer serves a fresh demo.

@@ -10,9 +10,9 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"gsmauth/internal/dsn"
-	"gsmauth/internal/gateway"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/site"
+	"gsmauth/test/gateway"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/site"
 )
 
 const sharedDomain = "GSMAUTH_COOKIE_DOMAIN=example.test"

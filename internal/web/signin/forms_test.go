@@ -9,8 +9,8 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"gsmauth/internal/gateway"
-	"gsmauth/internal/testkit/site"
+	"gsmauth/test/gateway"
+	"gsmauth/test/testkit/site"
 )
 
 func TestBrowserKeepsTheFragment(t *testing.T) {

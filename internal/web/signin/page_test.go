@@ -12,9 +12,9 @@ import (
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/faultproxy"
-	"gsmauth/internal/testkit/site"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/faultproxy"
+	"gsmauth/test/testkit/site"
 )
 
 const (

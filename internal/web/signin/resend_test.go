@@ -14,8 +14,8 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"gsmauth/internal/identity"
-	"gsmauth/internal/testkit"
-	"gsmauth/internal/testkit/site"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/site"
 )
 
 // openForm is a password form as a browser holds it, with the cookie that it had then.

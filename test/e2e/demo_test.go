@@ -1,0 +1,117 @@
+package e2e
+
+import (
+	"encoding/json"
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"gsmauth/internal/cli"
+	"gsmauth/test/testkit"
+	"gsmauth/test/testkit/site"
+)
+
+var (
+	printedAccount = regexp.MustCompile(`(?m)^(ACME|VERDE) +(\S+) +(\S+) `)
+	printedCurl    = regexp.MustCompile(`curl -s (\S+) -H '(.+)' -d '(.+)'`)
+	printedExport  = regexp.MustCompile(`export (\w+)='(.+)'`)
+)
+
+// signInAsPrinted signs in with each account that a demo printed, and returns their passwords.
+func signInAsPrinted(t *testing.T, demo *site.Server) (passwords string) {
+	t.Helper()
+	accounts := printedAccount.FindAllStringSubmatch(demo.Log(), -1)
+	if len(accounts) != 5 {
+		t.Fatalf("printed %d accounts", len(accounts))
+	}
+	for _, a := range accounts {
+		wantStatus(t, demo.Login(a[1], a[2], a[3]), http.StatusOK)
+		passwords += a[3]
+	}
+	return passwords
+}
+
+func pasteCurl(t *testing.T, demo *site.Server) site.Reply {
+	t.Helper()
+	curl := printedCurl.FindStringSubmatch(demo.Log())
+	return wantStatus(t, demo.Do(http.MethodPost, strings.TrimPrefix(curl[1], demo.URL), curl[3], curl[2]), http.StatusOK)
+}
+
+func TestDemo(t *testing.T) {
+	t.Parallel()
+	dir := filepath.Join(t.TempDir(), "gsmauth-demo")
+	first := site.Demo(t, dir, "DB_MASTER_URL=postgres://127.0.0.1:1/real", "jwt_secret=short")
+	passwords, token := signInAsPrinted(t, first), pasteCurl(t, first).Data.Token
+	if line, _, _ := strings.Cut(first.Log(), "\n"); !strings.HasSuffix(line, first.URL+"/login?company=ACME") {
+		t.Errorf("the first line is %q", line)
+	}
+	wantStatus(t, first.Do(http.MethodGet, "/swagger", ""), http.StatusOK)
+	if *resolve(t, first, "ACME").JSONStyles == *resolve(t, first, "VERDE").JSONStyles {
+		t.Error("the tenants have one theme")
+	}
+	first.Stop()
+
+	again, other := site.Demo(t, dir), site.Demo(t, t.TempDir())
+	if signInAsPrinted(t, again) != passwords || signInAsPrinted(t, other) == passwords {
+		t.Error("the passwords are not those of the folder")
+	}
+	wantVerify(t, again, http.StatusOK, token)
+	wantVerify(t, other, http.StatusUnauthorized, token)
+
+	var environ []string
+	for _, export := range printedExport.FindAllStringSubmatch(again.Log(), -1) {
+		environ = append(environ, export[1]+"="+export[2])
+	}
+	for _, command := range []string{"user signout admin --tenant acme", "user passwd admin --tenant acme --generate"} {
+		var output site.Output
+		if cli.Run(t.Context(), cli.Process{Args: strings.Fields(command), Environ: environ, Stdout: &output, Stderr: &output}) != 0 {
+			t.Fatalf("%s: %s", command, &output)
+		}
+	}
+	again.Stop()
+	pasteCurl(t, site.Demo(t, dir)) // now with an account whose password still holds
+}
+
+func TestDemoLeavesAForeignFolderAlone(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	testkit.Must(t, os.WriteFile(filepath.Join(dir, "mine.txt"), nil, 0o600))
+	var output site.Output
+	status := cli.Run(t.Context(), cli.Process{Args: []string{"demo", "--dir", dir}, Stdout: &output, Stderr: &output})
+	if left, _ := os.ReadDir(dir); status == 0 || !strings.Contains(output.String(), dir) || len(left) != 1 {
+		t.Errorf("status %d, %d files: %s", status, len(left), &output)
+	}
+}
+
+// Each folder of testdata was written by a release and never changes. It has a demo,
+// its state file, and what browsers held, all made to last a century.
+func TestWhatEarlierReleasesStoredStillOpens(t *testing.T) {
+	t.Parallel()
+	releases, err := os.ReadDir("testdata")
+	testkit.Must(t, err)
+	for _, release := range releases {
+		dir := t.TempDir()
+		testkit.Must(t, os.CopyFS(dir, os.DirFS(filepath.Join("testdata", release.Name()))))
+		text, err := os.ReadFile(filepath.Join(dir, "held.json"))
+		testkit.Must(t, err)
+		var held struct {
+			Good, LoggedOut, UserSignedOut, TenantSignedOut string
+			Blocked                                         struct{ Company, User, Password, Device string }
+		}
+		testkit.Must(t, json.Unmarshal(text, &held))
+
+		demo := site.Demo(t, filepath.Join(dir, "gsmauth-demo"))
+		pasteCurl(t, demo)
+		wantVerify(t, demo, http.StatusOK, held.Good)
+		for _, token := range []string{held.LoggedOut, held.UserSignedOut, held.TenantSignedOut} {
+			wantVerify(t, demo, http.StatusUnauthorized, token)
+		}
+		testkit.Eventually(t, "all three are refused as revoked", func() bool { return strings.Count(demo.Log(), "it was revoked") == 3 })
+		b := held.Blocked
+		wantStatus(t, demo.Login(b.Company, b.User, b.Password), http.StatusTooManyRequests)
+		wantStatus(t, demo.Login(b.Company, b.User, b.Password, "Cookie: gsm_device="+b.Device), http.StatusOK)
+	}
+}
