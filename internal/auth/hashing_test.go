@@ -189,12 +189,13 @@ func TestChangesThatComeToNothingAreLimited(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)
 			r.user.MustChangePassword = tc.forced
-			session, ticket, err := r.LoginOrTicket(t.Context(), r.caller, Credentials{"ACME", "ana", oldPassword})
+			r.caller.Guided = true
+			session, err := r.Login(t.Context(), r.caller, Credentials{"ACME", "ana", oldPassword})
 			testkit.Must(t, err)
 			n := admitted(func() error {
 				return r.leaving(tc.leaveAt, func(ctx context.Context) (err error) {
 					if tc.forced {
-						_, err = r.RedeemTicket(ctx, r.caller, ticket, tc.next)
+						_, err = r.RedeemTicket(ctx, r.caller, session.Ticket, tc.next)
 					} else {
 						_, err = r.Service.ChangePassword(ctx, r.caller, session.Token, oldPassword, tc.next)
 					}

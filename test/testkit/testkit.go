@@ -75,3 +75,19 @@ func Eventually(t testing.TB, what string, done func() bool) {
 		}
 	}
 }
+
+// FakeServer serves each connection with serve, and returns its address.
+func FakeServer(t testing.TB, serve func(net.Conn)) string {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	Must(t, err)
+	t.Cleanup(func() { _ = listener.Close() })
+	go func() {
+		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+			go func() {
+				defer conn.Close()
+				serve(conn)
+			}()
+		}
+	}()
+	return listener.Addr().String()
+}

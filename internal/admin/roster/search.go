@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"gsmauth/internal/identity"
+	"gsmauth/internal/policy"
 )
 
 // grade is how sure it is that a row is the header of a list of users.
@@ -88,14 +89,14 @@ func holdsData(row []heading) bool {
 
 // describeRow shows a row that may be an unknown header, or just as well a user with a
 // password. So it shows only names that are known, and words too short to be set as a password.
-func describeRow(row []heading, policy policy.Policy) string {
+func describeRow(row []heading, rules policy.Policy) string {
 	if holdsData(row) || slices.ContainsFunc(row, func(h heading) bool { return strings.ContainsAny(h.title, ",;\t|") }) {
 		return "looks like a user, and is not shown"
 	}
 	var shown []string
 	for _, h := range row[:min(len(row), maxListed)] {
 		words := !strings.ContainsFunc(h.title, func(r rune) bool { return !unicode.In(r, unicode.L, unicode.M) && !strings.ContainsRune(" -_'", r) })
-		if h.meanings() != 0 && h.label == h.key || words && tooShort(h.title, policy) {
+		if h.meanings() != 0 && h.label == h.key || words && tooShort(h.title, rules) {
 			shown = append(shown, quote(h.title))
 		} else {
 			shown = append(shown, "…")
@@ -104,11 +105,11 @@ func describeRow(row []heading, policy policy.Policy) string {
 	return "has " + strings.Join(shown, ", ")
 }
 
-func tooShort(text string, policy policy.Policy) bool {
+func tooShort(text string, rules policy.Policy) bool {
 	if utf8.RuneCountInString(text) >= policy.DefaultMinLength {
 		return false
 	}
-	refusal, ok := errors.AsType[*policy.Error](policy.Check(identity.Secret(text), "", identity.User{}))
+	refusal, ok := errors.AsType[*policy.Error](rules.Check(identity.Secret(text), "", identity.User{}))
 	return ok && refusal.Reason == policy.TooShort
 }
 

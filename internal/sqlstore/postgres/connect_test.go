@@ -74,22 +74,6 @@ func TestLibpqOptionsAreRefusedByName(t *testing.T) {
 	}
 }
 
-// fakeServer serves each connection with serve, and returns its address.
-func fakeServer(t *testing.T, serve func(net.Conn)) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	testkit.Must(t, err)
-	t.Cleanup(func() { _ = listener.Close() })
-	go func() {
-		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-			go func() {
-				defer conn.Close()
-				serve(conn)
-			}()
-		}
-	}()
-	return listener.Addr().String()
-}
-
 // standby lets anyone in, and answers every query as a server in recovery answers a question about that.
 func standby(conn net.Conn) {
 	backend := pgproto3.NewBackend(conn, conn)
@@ -121,7 +105,7 @@ func TestTargetSessionAttrsChooseTheHost(t *testing.T) {
 	t.Parallel()
 	db, silent := testdb.Server(t, dsn.Postgres), faultproxy.New(t, "")
 	silent.Silence()
-	names := strings.NewReplacer("primary", db.Address(), "standby", fakeServer(t, standby), "dead", testkit.FreeAddress(t), "silent", silent.Address)
+	names := strings.NewReplacer("primary", db.Address(), "standby", testkit.FakeServer(t, standby), "dead", testkit.FreeAddress(t), "silent", silent.Address)
 	for _, tc := range []struct{ hosts, attrs, inRecovery string }{
 		{"primary,dead", "read-write", "false"},
 		{"standby,dead,primary", "read-write", "false"},
@@ -149,7 +133,7 @@ func TestLibpqTLSVersionsAreApplied(t *testing.T) {
 	certFile, keyFile, _ := testkit.Certificate(t)
 	certificate, err := tls.LoadX509KeyPair(certFile, keyFile)
 	testkit.Must(t, err)
-	address := fakeServer(t, func(conn net.Conn) {
+	address := testkit.FakeServer(t, func(conn net.Conn) {
 		_, _ = io.CopyN(io.Discard, conn, 8)
 		_, _ = conn.Write([]byte("S"))
 		standby(tls.Server(conn, &tls.Config{Certificates: []tls.Certificate{certificate}, MaxVersion: tls.VersionTLS12}))

@@ -1,4 +1,4 @@
-package sqlserver
+package sqlserver_test
 
 import (
 	"bytes"
@@ -21,7 +21,9 @@ import (
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
 	"gsmauth/internal/layout"
+	"gsmauth/internal/sqlstore"
 	"gsmauth/internal/sqlstore/engine"
+	"gsmauth/internal/sqlstore/sqlserver"
 	"gsmauth/test/testkit"
 	"gsmauth/test/testkit/faultproxy"
 	"gsmauth/test/testkit/testdb"
@@ -92,7 +94,7 @@ func selfMade(t *testing.T) tls.Certificate {
 func connectTo(t *testing.T, policy dsn.Policy, address, options string) error {
 	target, err := policy.Parse("UID=u;PWD=s3cret;Server=" + strings.Replace(address, ":", ",", 1) + ";" + options)
 	testkit.Must(t, err)
-	registry, err := OpenRegistry(layout.Platform, target, time.Hour)
+	registry, err := sqlstore.OpenRegistry(layout.Platform, target, time.Hour)
 	testkit.Must(t, err)
 	defer registry.Close()
 	_, err = registry.Tenants(t.Context())
@@ -164,7 +166,7 @@ func TestDialAnyKeepsOneConnection(t *testing.T) {
 	t.Parallel()
 	live := faultproxy.New(t, "")
 	live.Silence()
-	conn, err := dialAny(t.Context(), "tcp", []string{testkit.FreeAddress(t), live.Address, live.Address})
+	conn, err := sqlserver.DialAny(t.Context(), "tcp", []string{testkit.FreeAddress(t), live.Address, live.Address})
 	testkit.Must(t, err)
 	defer conn.Close()
 	testkit.Eventually(t, "one connection is left", func() bool { return live.Open() == 1 })
@@ -177,7 +179,7 @@ func TestSQLServerThatSignsWithSHA1(t *testing.T) {
 	certificate.SupportedSignatureAlgorithms = []tls.SignatureScheme{tls.PKCS1WithSHA1}
 	for _, legacy := range []bool{false, true} {
 		result := make(chan handshake, 1)
-		address := fakeServer(t, func(conn net.Conn) {
+		address := testkit.FakeServer(t, func(conn net.Conn) {
 			result <- greet(conn, &tls.Config{
 				Certificates: []tls.Certificate{certificate}, MaxVersion: tls.VersionTLS12,
 				CipherSuites: []uint16{tls.TLS_ECDHE_RSA_WITH_AES_256_GCM_SHA384},
@@ -210,7 +212,7 @@ func answerLogin(conn net.Conn, numbers ...uint32) {
 func tdsLogin(ctx context.Context, t *testing.T, address, options string) error {
 	target, err := dsn.Policy{}.Parse("UID=u;PWD=s3cret;Encrypt=disable;Server=" + address + ";" + options)
 	testkit.Must(t, err)
-	connector, err := Engine.Connector(target)
+	connector, err := sqlserver.Engine.Connector(target)
 	testkit.Must(t, err)
 	conn, err := connector.Connect(ctx)
 	if err == nil {
@@ -236,7 +238,7 @@ func TestSQLServerLoginIsRepeatedAfterATransientError(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			var tries atomic.Int32
-			address := fakeServer(t, func(conn net.Conn) {
+			address := testkit.FakeServer(t, func(conn net.Conn) {
 				if tries.Add(1) <= tc.refusals {
 					answerLogin(conn, tc.numbers...)
 				} else {
@@ -253,7 +255,7 @@ func TestSQLServerLoginIsRepeatedAfterATransientError(t *testing.T) {
 // An import's context has no deadline.
 func TestSQLServerWithAPartnerIsReachedWithoutADeadline(t *testing.T) {
 	t.Parallel()
-	address := fakeServer(t, func(conn net.Conn) { answerLogin(conn) })
+	address := testkit.FakeServer(t, func(conn net.Conn) { answerLogin(conn) })
 	testkit.Must(t, tdsLogin(t.Context(), t, address, "Failover Partner="+testkit.FreeAddress(t)))
 }
 
@@ -272,10 +274,10 @@ func TestNoDatabaseIsCreatedOnAzure(t *testing.T) {
 	testkit.Must(t, err)
 	defer conn.Close()
 	s := &engine.Session{Ctx: t.Context(), Runner: posingAsAzure{conn}}
-	if statement, err := (admin{}).NewDatabase(s, existing); statement != "" || err != nil {
+	if statement, err := sqlserver.Engine.Admin().NewDatabase(s, existing); statement != "" || err != nil {
 		t.Errorf("for a database that exists: %q, %v", statement, err)
 	}
-	if statement, err := (admin{}).NewDatabase(s, testdb.Name()); statement != "" || err == nil || !strings.Contains(err.Error(), "Azure") {
+	if statement, err := sqlserver.Engine.Admin().NewDatabase(s, testdb.Name()); statement != "" || err == nil || !strings.Contains(err.Error(), "Azure") {
 		t.Errorf("for a new database: %q, %v", statement, err)
 	}
 }

@@ -1,0 +1,3 @@
+package sqlserver
+
+var DialAny = dialAny
