@@ -103,7 +103,7 @@ func TestImportShowsProgressOnlyOnATerminal(t *testing.T) {
 	console.end("1 added", 0)
 	console.await("Hashing")
 	console.await("Writing")
-	if r := run(t, s.Environ, "", load...); r.status != 0 || r.stderr != "" {
+	if r := run(t, s.Environ, "", load...); r.status != 0 || strings.Count(r.stderr, "\n") != 1 || !strings.Contains(r.stderr, `"updated":1`) {
 		t.Errorf("without a terminal: %+v", r)
 	}
 }
