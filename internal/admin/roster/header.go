@@ -12,6 +12,7 @@ type field struct {
 	columns Column // where its values go
 	sense   sense  // what it says of whether the user may sign in
 	settled bool   // an option or its name has decided that
+	mapped  bool   // --map gives it as IsActive, or the opposite
 	// Of a field that is skipped:
 	hint     Column // what it may have been meant for
 	question string // the problem to raise if it has a value

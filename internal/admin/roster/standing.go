@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 )
 
 // sense is what a column other than IsActive says of whether a user may sign in.
@@ -83,12 +84,13 @@ func standingKey(h heading) string {
 // These are parts of keys. Being too wide costs an --ignore-column; too narrow, a barred user who can sign in.
 var (
 	negative = regexp.MustCompile(`disab|inactiv|deactiv|suspen|block|locked|lockout|lock$|delet|expir|terminat|banned|barred|revok|archived|removed|frozen|denied|deny|nologin|leaver|` +
+		`^ban$|closed|offboard|dismiss|resign|cese$|cesad|despid|cerrad|` +
 		`bloque|deshabilit|inhabilit|desactiv|elimin|borrad|caduc|vencid|vencim|retir|baja$|^baja|sperr|deaktiv|inaktiv|inactif|inativ|bloccat|` +
 		`заблок|禁用|停用|锁定|鎖定|無効|停止|ロック`)
-	positive = regexp.MustCompile(`enabl|activ[eoa]|approved|allow|can(?:log|sign)|habilit|vigen|aktiv|actif|^at?tiv[oa]|актив|启用|啟用|有効|有效`)
+	positive = regexp.MustCompile(`enabl|activ[eoa]|approved|allow|can(?:log|sign)|^(?:has|tiene)?acces[so]$|^signin$|employed|habilit|vigen|aktiv|actif|^at?tiv[oa]|актив|启用|啟用|有効|有效`)
 	neutral  = regexp.MustCompile(`status|estado|estatus|statut|situaci|situaca|accountcontrol|accountflags|(?:account|user)state|^uac$|enddate|valid(?:until|to)|статус|状态|狀態|状態|상태`)
 	// otherMatter is what has those stems, or such values, and bars nobody.
-	otherMatter = regexp.MustCompile(`(?:twofactor|2fa|mfa|2sv|totp|sync|newsletter|notifications?)(?:enabled|disabled|status)?|` +
+	otherMatter = regexp.MustCompile(`(?:twofactor|2fa|mfa|2sv|totp|newsletter|notifications?)(?:enabled|disabled|status)?|sync(?:enabled|disabled)|` +
 		`lockoutenabled|neverexpires|maritalstatus|estadocivil|estadoo?provincia|lastactive|activedirectory|interactive|trabaja|priori[td]`)
 	negation = regexp.MustCompile(`(?i:\b(?:not|non|no|never)[ _-]|\bun(?:b?lock)|\bdesbloq)|(?:Not|Non|^not)\p{Lu}|_not_`)
 )
@@ -133,7 +135,7 @@ func (f *field) mapStanding(opposite bool) error {
 	case senseOf(f.heading) == control:
 		want = control
 	}
-	f.sense = want
+	f.sense, f.mapped = want, true
 	return nil
 }
 
@@ -164,16 +166,16 @@ func (t *table) readStanding(row *Row, cells []cell) {
 		}
 		return cell{}
 	}
-	said, unclear := unsaid, false
+	said, unclear, asked := unsaid, false, false
 	for i := range t.fields {
 		v, err := t.judge(t.fields[i].sense, cellAt(i))
-		said, unclear = max(said, v), unclear || err != nil
+		said, unclear, asked = max(said, v), unclear || err != nil, asked || v == admitted && t.fields[i].mapped
 	}
 	switch {
 	case said == barred:
 		row.User.Active = false
 		row.Filled |= IsActive
-	case said == admitted && !t.Columns.Has(IsActive):
+	case asked && !t.Columns.Has(IsActive): // a directory does not know whom an operator has disabled here
 		row.Filled |= IsActive
 	}
 	if !unclear || !row.User.Active {
@@ -211,20 +213,22 @@ var errUnasked = errors.New("the operator has to say what this means")
 
 func (t *table) judge(s sense, c cell) (verdict, error) {
 	switch {
-	case s == silent, s == watched && len(c.text) > longestWord:
+	case s == silent:
 		return unsaid, nil
 	case c.blank() && (s == allows || s == status || s == control):
 		return unsaid, errNoStanding
 	case c.blank():
 		return unsaid, nil
+	case s == watched && opensWithBar(c.text):
+		return unsaid, errUnasked
+	case s == watched:
+		return unsaid, nil
 	}
 	word := strings.ReplaceAll(strings.ToLower(trim(c.text)), " ", "")
 	active, isWord := statusWords[word]
 	switch {
-	case s == doubtful, s == watched && isWord && !active:
+	case s == doubtful:
 		return unsaid, errUnasked
-	case s == watched:
-		return unsaid, nil
 	case s == control:
 		const accountDisable, lockout = 0x2, 0x10
 		flags, err := strconv.ParseUint(word, 10, 32)
@@ -248,6 +252,17 @@ func (t *table) judge(s sense, c cell) (verdict, error) {
 		return unsaid, nil
 	}
 	return admittedIf(yes == (s == allows)), nil
+}
+
+// opensWithBar says whether a value starts as "Disabled by admin" or "Bloqueado." does.
+func opensWithBar(text string) bool {
+	text = trim(text)
+	text = strings.ToLower(text[:min(len(text), longestWord)])
+	if end := strings.IndexFunc(text, func(r rune) bool { return !unicode.IsLetter(r) }); end >= 0 && !strings.HasPrefix(text, "baja cal") {
+		text = text[:end]
+	}
+	active, isWord := statusWords[text]
+	return isWord && !active
 }
 
 // hasCome reads the date from which a user is barred. notDate is the error for anything else.

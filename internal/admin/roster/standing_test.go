@@ -67,6 +67,13 @@ func TestColumnsThatMayBarAUserAreAskedAbout(t *testing.T) {
 		{"状态", "1", asked},
 		{"state", "blocked", asked},
 		{"Notes", "Suspended", asked},
+		{"State", "Suspended" + strings.Repeat(" ", 100), asked},
+		{"State", "Disabled by admin", asked},
+		{"State", "Bloqueado.", asked},
+		{"Access", "No", asked},
+		{"Offboarded", "Yes", asked},
+		{"Fecha de cese", "2024-01-01", asked},
+		{"Sync status", "Deleted", asked},
 		{"Status", "0", `"0" is not a status`},
 		{"Status", "STAGED", `"STAGED" is not a status`},
 		{"Status", somePassword, "the value is not a status"},
@@ -94,14 +101,14 @@ func TestColumnsThatMayBarAUserAreAskedAbout(t *testing.T) {
 
 func TestColumnsThatBarNobodyAreSkipped(t *testing.T) {
 	const header = "LockoutEnabled,TwoFactorEnabled,DirSyncEnabled,Password never expires,MFA status,Estado civil,Estado o provincia,State,Last active"
-	if row := mustRead(t, standingFile(header, "1,0,False,True,Disabled,Casada,Jalisco,Ohio,2020-01-01"), Options{}).Rows[0]; !row.User.Active || row.Filled.Has(IsActive) {
+	if row := mustRead(t, standingFile(header, "1,0,False,True,Disabled,Casada,Jalisco,Baja California,2020-01-01"), Options{}).Rows[0]; !row.User.Active || row.Filled.Has(IsActive) {
 		t.Errorf("got %+v", row)
 	}
 }
 
 func TestWhatMakesAUserActiveAgain(t *testing.T) {
 	for columns, want := range map[string]bool{
-		"Enabled=true": true, "Block sign in=No": true, "Status=Active": true,
+		"IsActive=true": true, "Enabled=true": false, "Block sign in=No": false, "Status=Active": false,
 		"Disabled=": false, "Locked=no": false, "Deleted=0": false, "IsActive,Status=,Active": false,
 	} {
 		header, values, _ := strings.Cut(columns, "=")
@@ -109,5 +116,9 @@ func TestWhatMakesAUserActiveAgain(t *testing.T) {
 		if got := list.Merge(identity.User{}, list.Rows[0]).Active; got != want {
 			t.Errorf("%s: Active is %v", columns, got)
 		}
+	}
+	list := mustRead(t, standingFile("Block sign in", "No"), Options{Map: []string{"Block sign in=Disabled"}})
+	if !list.Merge(identity.User{}, list.Rows[0]).Active {
+		t.Error("a mapped column did not")
 	}
 }
