@@ -35,7 +35,7 @@ func (h *handler) verify(v *visit.Visit) {
 		defer func() { _ = http.NewResponseController(v).SetReadDeadline(time.Now().Add(time.Second)) }()
 	}
 	query, unreadable := url.ParseQuery(v.Request.URL.RawQuery)
-	if unreadable == nil && isOn(query, "allow_preflight") && isPreflight(v.Request.Header) {
+	if unreadable == nil && isOn(query, "allow_preflight") && isPreflight(v) {
 		send(v, http.StatusOK, preflight)
 		return
 	}
@@ -63,10 +63,15 @@ func isOn(query url.Values, name string) bool {
 	return query.Has(name) && !slices.ContainsFunc(query[name], func(value string) bool { return value != "true" })
 }
 
-// isPreflight says whether the proxy asks about a CORS preflight, to which browsers add no token.
-func isPreflight(check http.Header) bool {
+// isPreflight says whether the proxy asks about a CORS preflight. Browsers add no token to
+// one, and a service might act on one that nobody has checked. Nor does it count if the
+// option is in the client's own query, which a careless proxy passes on.
+func isPreflight(v *visit.Visit) bool {
+	check := v.Request.Header
+	_, rawQuery, _ := strings.Cut(check.Get("X-Forwarded-Uri"), "?")
+	own, _ := url.ParseQuery(rawQuery)
 	return slices.Equal(check["X-Forwarded-Method"], []string{http.MethodOptions}) &&
-		check.Get("Origin") != "" && check.Get("Access-Control-Request-Method") != ""
+		check.Get("Origin") != "" && check.Get("Access-Control-Request-Method") != "" && len(v.Tokens()) == 0 && !own.Has("allow_preflight")
 }
 
 // turnAway refuses a check, and names the sign-in page where that would help.

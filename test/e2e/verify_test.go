@@ -96,3 +96,10 @@ func TestRefusalsOfATokenAreAudited(t *testing.T) {
 		t.Errorf("a change with a dead token was audited as %+v", e)
 	}
 }
+
+func TestAnEndlessContentTypeIsNotRead(t *testing.T) {
+	t.Parallel()
+	_, _, server := acme(t)
+	wantStatus(t, server.Do(http.MethodPost, "/api/v1/auth/login", site.LoginBody("ACME", "ana", site.Password), site.JSON+strings.Repeat(";", 30_000)),
+		http.StatusUnsupportedMediaType)
+}

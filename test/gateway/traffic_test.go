@@ -39,13 +39,13 @@ func TestAPreflightPassesIfAllowedAndAsNobody(t *testing.T) {
 		f.start("allow_preflight=true&")
 		ana := f.bearer("ana")
 		for _, target := range []string{"/report", "/api/application/v1/menu"} {
-			for _, extra := range []string{"X-User-Id: forged", ana} {
-				h := f.expect(200, "OPTIONS "+target, origin, asks, extra, "X-Company-Id: forged", "X-Profile-Id: 1").echo.Header
-				if got := fmt.Sprint(h["X-Company-Id"], h["X-Profile-Id"], h["X-User-Id"]); got != "[] [] []" {
-					f.Errorf("%s got the identity %s", target, got)
-				}
+			h := f.expect(200, "OPTIONS "+target, origin, asks, "X-User-Id: forged", "X-Company-Id: forged", "X-Profile-Id: 1").echo.Header
+			if got := fmt.Sprint(h["X-Company-Id"], h["X-Profile-Id"], h["X-User-Id"]); got != "[] [] []" {
+				f.Errorf("%s got the identity %s", target, got)
 			}
 		}
+		f.expect(401, "OPTIONS /report", origin, asks, site.Bearer("unchecked"))
+		f.expect(401, "OPTIONS /report?allow_preflight=true", origin, asks)
 		f.expect(401, "OPTIONS /report", origin)
 		f.expect(401, "OPTIONS /report", asks)
 		f.expect(401, "GET /report", origin, asks, "X-Forwarded-Method: OPTIONS")

@@ -12,7 +12,12 @@ var mediaParameter = regexp.MustCompile(`^;([^=;,]*)(?:=\s*(?:"((?:[^"\\]|\\.)*)
 // in ASP.NET Core, and unlike in package mime, the first of several types counts, and
 // other parameters may be in any shape.
 func (v *Visit) ContentType() (media, charset string) {
-	header := strings.ToLower(v.Request.Header.Get("Content-Type"))
+	const longest = 256
+	header := v.Request.Header.Get("Content-Type")
+	if len(header) > longest {
+		return "", ""
+	}
+	header = strings.ToLower(header)
 	end := strings.IndexAny(header+";", ";,")
 	media, rest := strings.TrimSpace(header[:end]), header[end:]
 	for m := mediaParameter.FindStringSubmatch(rest); m != nil; m = mediaParameter.FindStringSubmatch(rest) {
