@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
@@ -88,5 +89,16 @@ func TestOneNameCannotFetchEveryRow(t *testing.T) {
 	}
 	if _, err := users.ByName(t.Context(), "ana"); !errors.Is(err, identity.ErrNoUser) || !errors.Is(err, identity.ErrOversized) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestATriggersEndlessNoticeIsNotRead(t *testing.T) {
+	db, users := ownTable(t, dsn.Postgres)
+	user := named("ana")
+	testkit.Must(t, users.Add(t.Context(), user))
+	db.Run(`CREATE FUNCTION shout() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE NOTICE ''%'', repeat(''x'', 30000000); RETURN NEW; END'`,
+		"CREATE TRIGGER shout BEFORE UPDATE ON db_ms.Users FOR EACH ROW EXECUTE FUNCTION shout()")
+	if n := allocated(func() { _ = users.RecordLogin(t.Context(), user.ID, time.Now()) }); n > 2<<20 {
+		t.Errorf("it took %d bytes", n)
 	}
 }

@@ -47,6 +47,9 @@ func libpqOptions(t dsn.Target) (map[string]string, error) {
 	return options, nil
 }
 
+// maxMessageBytes has room for the largest theme, and stops a trigger's endless notice.
+const maxMessageBytes = 17 << 20
+
 // postgresHosts reads options once for each host that they list.
 func postgresHosts(options map[string]string, password identity.Secret) ([]*postgresHost, error) {
 	names := strings.Split(cmp.Or(options["host"], options["hostaddr"]), ",")
@@ -76,6 +79,7 @@ func postgresHosts(options map[string]string, password identity.Secret) ([]*post
 			return nil, fmt.Errorf("an option is wrong: %s", cause)
 		}
 		config.Password = cmp.Or(string(password), config.Password)
+		config.MaxProtocolMessageBodyLen = maxMessageBytes
 		hosts[i] = &postgresHost{config: config}
 		if err := hosts[i].takeOptions(); err != nil {
 			return nil, err
