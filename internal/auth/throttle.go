@@ -96,6 +96,13 @@ func (t *throttle) enter(ctx context.Context, allowances []allowance) (*pass, er
 }
 
 func (p *pass) await(ctx context.Context, a allowance) error {
+	// Guesses are counted afresh while the store takes no writes, but its blocks still hold.
+	if shared := p.throttle.shared; shared.Away() {
+		tallies := shared.Peek(ctx, a.key)
+		if wait := time.Until(time.UnixMilli(tallies[a.within(tallies).name].BlockedUntil)); wait > 0 {
+			return a.blocked(wait)
+		}
+	}
 	l := p.throttle.join(a)
 	if l == nil {
 		return errCrowded

@@ -81,6 +81,7 @@ func (s *Store) Maintain(ctx context.Context, log *slog.Logger) {
 				wroteAt = now
 			}
 			err := s.ping(ctx, thorough)
+			s.unreadable.Store(err != nil && !errors.Is(err, ErrReadOnly))
 			switch {
 			case ctx.Err() != nil || s.away.Swap(err != nil) == (err != nil):
 			case err != nil:

@@ -185,6 +185,9 @@ func (n *redisNodes) ask(client *redis.Client) (*layout, error) {
 	l := &layout{readAt: time.Now()}
 	switch {
 	case client == n.seed && refusesClusterCommands(err):
+		if strings.Contains(client.Info(ctx, "cluster").Val(), "cluster_enabled:1") {
+			return nil, fmt.Errorf("this is a cluster, and its user needs +cluster|slots: %w", err)
+		}
 		l.masters = []*redis.Client{n.seed}
 		return l, nil
 	case err != nil:

@@ -51,9 +51,10 @@ type backend interface {
 type Store struct {
 	backend backend
 	// news is what has happened to the file.
-	news     <-chan error
-	away     atomic.Bool
-	failedAt atomic.Pointer[time.Time] // of the latest write that failed
+	news       <-chan error
+	unreadable atomic.Bool // by the latest ping
+	away       atomic.Bool
+	failedAt   atomic.Pointer[time.Time] // of the latest write that failed
 	// turns keeps this process's updates of one key from defeating each other.
 	turns [256]chan struct{}
 }

@@ -72,6 +72,21 @@ func (s *Store) Update(ctx context.Context, key Key, change func(Tallies)) error
 	return s.wrote(failure)
 }
 
+// Peek returns the tallies under key if they can be had at once, as they can from a store
+// that only refuses writes, and otherwise none.
+func (s *Store) Peek(ctx context.Context, key Key) (found Tallies) {
+	if s.unreadable.Load() {
+		return nil
+	}
+	const patience = 200 * time.Millisecond
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	if stored, err := s.backend.get(ctx, key); err == nil {
+		_, _, _ = changed(stored, func(t Tallies) { found = t })
+	}
+	return found
+}
+
 // changed returns the entry that change makes of old.
 func changed(old string, change func(Tallies)) (next string, expires int64, _ error) {
 	tallies := Tallies{}

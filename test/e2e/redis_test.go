@@ -75,6 +75,24 @@ func TestHealthTriesWhatRequestsDo(t *testing.T) {
 	}
 }
 
+func TestABlockHoldsWhileRedisIsFull(t *testing.T) {
+	t.Parallel()
+	redis := testredis.Start(t, documentedUser(t))
+	_, _, server := acme(t, asDocumentedUser(redis), "GSMAUTH_THROTTLE_WAIT=1h")
+	fail(t, server, 10, "ana")
+	redis.Run(t, "CONFIG SET maxmemory 1")
+	wantReady(t, server, http.StatusOK, "degraded")
+	wantStatus(t, server.Login("ACME", "ana", site.Password), http.StatusTooManyRequests)
+}
+
+func TestAClusterIsNotTakenForOneServer(t *testing.T) {
+	t.Parallel()
+	cluster := testredis.StartCluster(t, 1, documentedUser(t)+" -cluster|slots")
+	if ok, report := runOn(t, site.New(t), asDocumentedUser(cluster[0]), "doctor"); ok || !strings.Contains(report, "+cluster|slots") {
+		t.Errorf("doctor says:\n%s", report)
+	}
+}
+
 func TestRedisCluster(t *testing.T) {
 	t.Parallel()
 	for name, shards := range map[string]int{"one shard": 1, "three shards": 3} {
