@@ -35,7 +35,7 @@ type Directory interface {
 type Hasher interface {
 	Admit(tenant string) error
 	Verify(ctx context.Context, tenant string, password, stored identity.Secret) (weak bool, err error)
-	Hash(ctx context.Context, tenant string, password identity.Secret) (identity.Secret, error)
+	Hash(ctx context.Context, tenant string, password, stored identity.Secret) (identity.Secret, error)
 	Upgrade(ctx context.Context, tenant string, password, stored identity.Secret) (identity.Secret, error)
 }
 

@@ -161,7 +161,7 @@ func (s *Service) newHash(ctx context.Context, e *event, a account, device ident
 				return cmp.Or[error](err, errUnchanged)
 			}
 		}
-		hash, err = s.opts.Hasher.Hash(ctx, a.CompanyID, next)
+		hash, err = s.opts.Hasher.Hash(ctx, a.CompanyID, next, a.User.PasswordHash)
 		return err
 	})
 	return hash, err

@@ -55,6 +55,10 @@ func (r *rig) Admit(string) error                                           { re
 
 func (r *rig) UserByID(context.Context, string, string) (identity.User, error) { return r.user, nil }
 
+func (*rig) Complete(_ context.Context, _ string, user identity.User) (identity.User, error) {
+	return user, nil
+}
+
 func (r *rig) UserByName(_ context.Context, _, name string) (identity.User, error) {
 	if r.lookups++; strings.TrimSpace(name) != r.user.Username {
 		return identity.User{}, identity.ErrNoUser
@@ -72,17 +76,17 @@ func (r *rig) ChangePassword(_ context.Context, _ string, _ identity.User, hash 
 	return nil
 }
 
-func (r *rig) Hash(ctx context.Context, _ string, plain identity.Secret) (identity.Secret, error) {
+func (r *rig) Hash(ctx context.Context, _ string, plain, _ identity.Secret) (identity.Secret, error) {
 	r.hashes++
 	return plain, errors.Join(r.during(), ctx.Err())
 }
 
 func (r *rig) Upgrade(ctx context.Context, tenant string, plain, _ identity.Secret) (identity.Secret, error) {
-	return r.Hash(ctx, tenant, plain)
+	return r.Hash(ctx, tenant, plain, "")
 }
 
 func (r *rig) Verify(ctx context.Context, tenant string, plain, stored identity.Secret) (bool, error) {
-	hash, err := r.Hash(ctx, tenant, plain)
+	hash, err := r.Hash(ctx, tenant, plain, "")
 	if err == nil && hash != stored {
 		err = password.ErrMismatch
 	}
@@ -90,7 +94,7 @@ func (r *rig) Verify(ctx context.Context, tenant string, plain, stored identity.
 }
 
 func (r *rig) logIn(ctx context.Context, name string, plain identity.Secret) error {
-	_, err := r.Login(ctx, r.caller, Credentials{"ACME", name, plain})
+	_, err := r.Login(ctx, r.caller, Credentials{Company: "ACME", Username: name, Password: plain})
 	return err
 }
 
@@ -146,7 +150,7 @@ func TestAnOutageSpendsNothing(t *testing.T) {
 
 func TestADoubleClickDoesNotSpendABrowsersLastGuess(t *testing.T) {
 	r := newRig(t)
-	session, err := r.Login(t.Context(), r.caller, Credentials{"ACME", "ana", oldPassword})
+	session, err := r.Login(t.Context(), r.caller, Credentials{Company: "ACME", Username: "ana", Password: oldPassword})
 	testkit.Must(t, err)
 	r.caller.Device = session.Device
 	for range defaults.Failures - 1 {
@@ -190,7 +194,7 @@ func TestChangesThatComeToNothingAreLimited(t *testing.T) {
 			r := newRig(t)
 			r.user.MustChangePassword = tc.forced
 			r.caller.Guided = true
-			session, err := r.Login(t.Context(), r.caller, Credentials{"ACME", "ana", oldPassword})
+			session, err := r.Login(t.Context(), r.caller, Credentials{Company: "ACME", Username: "ana", Password: oldPassword})
 			testkit.Must(t, err)
 			n := admitted(func() error {
 				return r.leaving(tc.leaveAt, func(ctx context.Context) (err error) {

@@ -2,10 +2,10 @@ package lanes
 
 import "time"
 
-// ballast is the SHA-512 work that brings a cheap check up to its Floor.
+// ballast is the work that brings a cheap check up to its Floor.
 //
-// Iterations of SHA-512 that the check has already done count one for one.
-// What SHA-1 and SHA-256 are worth depends on the CPU and on who shares the
+// Iterations of the Floor's PRF that the check has done count one for one.
+// What those of another are worth depends on the CPU and on who shares the
 // worker, so their time is converted at the speed that the ballast itself runs.
 type ballast struct {
 	left, done int
@@ -16,7 +16,7 @@ type ballast struct {
 // newBallast returns the zero ballast if j has cost enough already.
 func newBallast(j *job, now time.Time) ballast {
 	switch {
-	case j.PRF != SHA512 && j.Floor > 0:
+	case j.PRF != j.FloorPRF && j.Floor > 0:
 		return ballast{left: j.Floor, credit: now.Sub(j.began), began: now}
 	case j.spent < int64(j.Floor):
 		return ballast{left: j.Floor - int(j.spent), began: now}

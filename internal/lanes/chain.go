@@ -31,6 +31,12 @@ var prfs = [...]struct {
 	SHA512: {sha512.New, sha512.Size},
 }
 
+// New returns the hash function.
+func (p PRF) New() hash.Hash { return prfs[p].new() }
+
+// Blocks is how many times a key of so many bytes repeats PBKDF2's iterations.
+func (p PRF) Blocks(keyLen int) int { return (keyLen + prfs[p].size - 1) / prfs[p].size }
+
 // digest is a standard-library hash. Its saved form, which package hash
 // promises to keep readable, is a tag, the chaining value in big-endian order,
 // the unhashed input and the length. The self-test depends on that layout.

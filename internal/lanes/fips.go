@@ -12,7 +12,7 @@ import (
 func (j *job) stepApproved() int64 {
 	if j.ballast.started() {
 		n := min(j.ballast.left, sliceIterations)
-		_, err := pbkdf2.Key(prfs[SHA512].new, "", make([]byte, 16), n, 32)
+		_, err := pbkdf2.Key(prfs[j.FloorPRF].new, "", make([]byte, 16), n, prfs[j.FloorPRF].size)
 		j.spent += int64(n)
 		j.complete = j.ballast.carry(n, time.Now()) || err != nil
 		return int64(n)

@@ -19,9 +19,10 @@ type Request struct {
 	// Bulk marks work whose caller limits how much of it is outstanding. It is
 	// never refused as busy, and never gets another request refused.
 	Bulk bool
-	// Floor is the cost of an ordinary request, in iterations of SHA-512. No
+	// Floor is the cost of an ordinary request, in iterations of FloorPRF. No
 	// request counts for less in the queue, and no Check takes less.
-	Floor int
+	Floor    int
+	FloorPRF PRF
 
 	PRF        PRF
 	Password   identity.Secret
@@ -32,16 +33,21 @@ type Request struct {
 
 // job is a Request on its way through the pool. It derives its key one block
 // after another in one lane; a cheap check then hashes ballast in that lane.
+// A Task is a job too, whose Request has only a Tenant and its price as Floor.
 type job struct {
 	Request
-	want []byte // nil unless checking
-	done chan struct{}
+	want  []byte // nil unless checking
+	done  chan struct{}
+	task  *Task // nil for PBKDF2
+	cores int   // the workers that a task needs
+	lanes int   // what it counts for in its owner's share while it runs
 
 	// Guarded by the pool's mutex.
 	line      *line
 	charge    int64 // its part of the queue's backlog
 	waiting   bool
 	cancelled bool
+	absent    int // a task's workers that have yet to come
 
 	// Owned by the worker that has the job, then by whoever waits on done.
 	chain     *chain
@@ -58,8 +64,8 @@ type job struct {
 
 func newJob(r Request, want []byte) (*job, error) {
 	switch {
-	case r.PRF > SHA512:
-		return nil, fmt.Errorf("%w: unknown PRF %d", ErrRequest, r.PRF)
+	case max(r.PRF, r.FloorPRF) > SHA512:
+		return nil, fmt.Errorf("%w: unknown PRF %d", ErrRequest, max(r.PRF, r.FloorPRF))
 	case r.Iterations < 1:
 		return nil, fmt.Errorf("%w: %d iterations", ErrRequest, r.Iterations)
 	case r.KeyLen < 1 || r.KeyLen > maxKeyLen:
@@ -67,14 +73,11 @@ func newJob(r Request, want []byte) (*job, error) {
 	}
 	// A cancelled caller gets its slices back before the worker has noticed.
 	r.Salt = bytes.Clone(r.Salt)
-	return &job{Request: r, want: bytes.Clone(want), key: make([]byte, 0, r.KeyLen), done: make(chan struct{})}, nil
+	return &job{Request: r, want: bytes.Clone(want), lanes: 1, key: make([]byte, 0, r.KeyLen), done: make(chan struct{})}, nil
 }
 
-// keyIterations is the work of deriving the key: every block repeats them all.
-func (j *job) keyIterations() int64 {
-	size := prfs[j.PRF].size
-	return int64(j.Iterations) * int64((j.KeyLen+size-1)/size)
-}
+// keyIterations is the work of deriving the key.
+func (j *job) keyIterations() int64 { return int64(j.Iterations) * int64(j.PRF.Blocks(j.KeyLen)) }
 
 // cost is what j adds to the wait of those behind it.
 func (j *job) cost() int64 {
@@ -96,7 +99,7 @@ func (j *job) prepare() {
 	switch {
 	case j.chain != nil:
 	case j.ballast.started():
-		j.chain, j.left = newChain(SHA512, "", nil, 1), j.ballast.left
+		j.chain, j.left = newChain(j.FloorPRF, "", nil, 1), j.ballast.left
 	default:
 		block := len(j.key)/prfs[j.PRF].size + 1
 		j.chain, j.left = newChain(j.PRF, j.Password, j.Salt, uint32(block)), j.Iterations-1

@@ -1,6 +1,9 @@
 package lanes
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // meterWindow is how long each worker is watched for one measurement of speed.
 const meterWindow = 500 * time.Millisecond
@@ -50,4 +53,30 @@ func (m *meter) record(iterations int64, d time.Duration) {
 // does not get a short queue refused.
 func (m *meter) set(iterations int64, d time.Duration) {
 	m.budget = max(m.budget/2, int64(m.allowance*float64(iterations)/d.Seconds()))
+}
+
+// worth is the iterations that one worker does in d.
+func (m *meter) worth(d time.Duration) int {
+	return int(min(math.Ceil(float64(m.budget)*d.Seconds()/m.allowance), math.MaxInt32))
+}
+
+// paces holds, for each kind of task, what recent ones were guessed to take and
+// what they took. Longer tasks and later ones weigh more.
+type paces map[string]struct{ guessed, took time.Duration }
+
+// estimate corrects a guess. It is never under a millisecond, which bounds how
+// many trifling tasks can be queued.
+func (p paces) estimate(kind string, guess time.Duration) time.Duration {
+	if pace := p[kind]; pace.guessed > 0 {
+		guess = time.Duration(float64(guess) * float64(pace.took) / float64(pace.guessed))
+	}
+	return max(guess, time.Millisecond)
+}
+
+// record believes four times the estimate at most, for the same reason as meter.set.
+func (p paces) record(kind string, guess, took time.Duration) {
+	pace := p[kind]
+	pace.took += min(took, 4*p.estimate(kind, guess)) - pace.took/4
+	pace.guessed += guess - pace.guessed/4
+	p[kind] = pace
 }

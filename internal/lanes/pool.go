@@ -1,6 +1,7 @@
-// Package lanes computes PBKDF2 for many callers at once. It owns the workers
+// Package lanes hashes passwords for many callers at once. It owns the workers
 // that hash, the fair and bounded queue before them, and the kernels that
-// advance several PBKDF2-HMAC-SHA512 computations in one vector register.
+// advance several PBKDF2-HMAC-SHA512 computations in one vector register. Any
+// other hash is a Task, of which it knows only the time, memory and threads.
 package lanes
 
 import (
@@ -43,7 +44,7 @@ type Stats struct {
 	Kernel  string
 	Workers int
 	Lanes   int    // requests that can be hashed at once
-	Busy    int    // lanes in use
+	Busy    int    // lanes in use; a Task uses all those of its workers
 	Queued  int    // requests waiting for a lane
 	Refused uint64 // times that ErrBusy was given
 }
@@ -55,10 +56,13 @@ type Pool struct {
 	workers []*worker
 	stopped sync.WaitGroup
 
-	mu      sync.Mutex // guards what follows, and every worker's jobs
+	mu      sync.Mutex // guards what follows, and every worker's jobs and task
 	queue   queue
 	meter   meter
+	paces   paces
+	memory  memory
 	active  int // workers that have jobs
+	lent    int // workers that have a task
 	refused uint64
 	closed  bool
 }
@@ -80,7 +84,10 @@ func New(o Options) (*Pool, error) {
 }
 
 func start(k kernel, workers int, maxWait time.Duration) *Pool {
-	p := &Pool{kernel: k, procs: runtime.GOMAXPROCS(0), meter: newMeter(k, workers, maxWait)}
+	p := &Pool{
+		kernel: k, procs: runtime.GOMAXPROCS(0),
+		meter: newMeter(k, workers, maxWait), paces: paces{}, memory: memory{collect: freeMemory},
+	}
 	for range workers {
 		p.workers = append(p.workers, &worker{wake: sync.NewCond(&p.mu)})
 	}
@@ -90,12 +97,14 @@ func start(k kernel, workers int, maxWait time.Duration) *Pool {
 	return p
 }
 
-// Close fails the requests that are unfinished and waits for the workers to stop.
+// Close fails the requests that are unfinished and waits for the workers to stop,
+// and so for any Task that has begun.
 func (p *Pool) Close() {
 	p.mu.Lock()
 	p.closed = true
-	for j := p.queue.pop(); j != nil; j = p.queue.pop() {
-		p.queue.release(j)
+	for p.queue.length > 0 {
+		j := p.queue.turns[0].waiting[0]
+		p.queue.remove(j)
 		j.finish(errClosed)
 	}
 	for _, w := range p.workers {
@@ -117,7 +126,11 @@ func (p *Pool) Stats() Stats {
 		Refused: p.refused,
 	}
 	for _, w := range p.workers {
-		s.Busy += len(w.jobs)
+		if w.task != nil {
+			s.Busy += p.kernel.width
+		} else {
+			s.Busy += len(w.jobs)
+		}
 	}
 	return s
 }
@@ -143,7 +156,7 @@ func (p *Pool) Derive(ctx context.Context, r Request) ([]byte, error) {
 
 // Check reports whether r derives the key want, and fails as Derive does.
 // r.KeyLen is ignored. Match or not, it keeps its lane and goes on hashing until
-// it has cost as much as r.Floor iterations of SHA-512.
+// it has cost as much as r.Floor iterations of r.FloorPRF.
 func (p *Pool) Check(ctx context.Context, r Request, want []byte) (bool, error) {
 	r.KeyLen = len(want)
 	j, err := p.run(ctx, r, want)
@@ -154,22 +167,26 @@ func (p *Pool) Check(ctx context.Context, r Request, want []byte) (bool, error) 
 }
 
 func (p *Pool) run(ctx context.Context, r Request, want []byte) (*job, error) {
-	if err := ctx.Err(); err != nil {
-		return nil, err
-	}
 	j, err := newJob(r, want)
 	if err != nil {
 		return nil, err
 	}
+	return j, p.await(ctx, j)
+}
+
+func (p *Pool) await(ctx context.Context, j *job) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
 	if err := p.submit(j); err != nil {
-		return nil, err
+		return err
 	}
 	select {
 	case <-j.done:
-		return j, j.err
+		return j.err
 	case <-ctx.Done():
 		p.cancel(j)
-		return nil, ctx.Err()
+		return ctx.Err()
 	}
 }
 
@@ -178,6 +195,9 @@ func (p *Pool) submit(j *job) error {
 	defer p.mu.Unlock()
 	if p.closed {
 		return errClosed
+	}
+	if j.task != nil {
+		j.Floor = p.price(j)
 	}
 	if !j.Bulk {
 		displaced, err := p.admit(j.Tenant)
@@ -202,14 +222,15 @@ func (p *Pool) admit(tenant string) (displaced *job, err error) {
 	if p.queue.backlog <= p.meter.budget {
 		return nil, nil
 	}
-	if displaced = p.queue.excess(tenant); displaced == nil {
+	if displaced = p.queue.excess(tenant); displaced == nil && !p.queue.filledByAnother(tenant, p.meter.budget) {
 		p.refused++
 		return nil, ErrBusy
 	}
 	return displaced, nil
 }
 
-// cancel drops a waiting job now, and a running one at the end of its slice.
+// cancel drops a waiting job now, and a running one at the end of its slice. A
+// task that has begun cannot be dropped.
 func (p *Pool) cancel(j *job) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

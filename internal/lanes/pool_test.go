@@ -24,6 +24,7 @@ func TestPoolUnderChurn(t *testing.T) {
 	for _, name := range Kernels() {
 		t.Run(name, func(t *testing.T) {
 			p := newPool(t, Options{Kernel: name, Workers: 3, MaxWait: time.Hour})
+			p.memory.collect = runtime.Gosched
 			var callers sync.WaitGroup
 			for seed := range uint64(30) {
 				callers.Go(func() {
@@ -39,7 +40,7 @@ func TestPoolUnderChurn(t *testing.T) {
 			}
 			p.mu.Lock()
 			defer p.mu.Unlock()
-			if q := p.queue; p.active != 0 || q.length != 0 || q.backlog != 0 || len(q.lines)+len(q.turns) != 0 {
+			if q := p.queue; p.active+p.lent != 0 || p.memory.reserved != 0 || q.length != 0 || q.backlog != 0 || len(q.lines)+len(q.turns) != 0 {
 				t.Errorf("an idle pool has %d active workers and the queue %+v", p.active, q)
 			}
 		})
@@ -48,7 +49,7 @@ func TestPoolUnderChurn(t *testing.T) {
 
 func callAtRandom(t *testing.T, p *Pool, rng *rand.Rand) {
 	r := randomRequest(rng, 3*sliceIterations)
-	r.Floor = rng.IntN(2000)
+	r.Floor, r.FloorPRF = rng.IntN(2000), PRF(rng.IntN(len(prfs)))
 	want := reference(t, r)
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
@@ -57,7 +58,13 @@ func callAtRandom(t *testing.T, p *Pool, rng *rand.Rand) {
 	}
 	var right bool
 	var err error
-	switch rng.IntN(3) {
+	switch rng.IntN(4) {
+	case 3:
+		ran := new(bool)
+		effort := Effort{Threads: rng.IntN(5), Memory: rng.Int64N(3) * 100 << 20}
+		if err = p.Do(ctx, Task{Tenant: r.Tenant, Effort: effort, Run: func() { *ran = true }}); err == nil {
+			right = *ran
+		}
 	case 0:
 		var key []byte
 		key, err = p.Derive(ctx, r)
@@ -78,6 +85,7 @@ func TestBadRequests(t *testing.T) {
 	p := newPool(t, Options{})
 	for _, r := range []Request{
 		{PRF: 3, Iterations: 1, KeyLen: 1},
+		{FloorPRF: 3, Iterations: 1, KeyLen: 1},
 		{Iterations: 0, KeyLen: 1},
 		{Iterations: 1, KeyLen: 0},
 		{Iterations: 1, KeyLen: maxKeyLen + 1},
@@ -111,7 +119,7 @@ func TestEveryCheckCostsTheFloor(t *testing.T) {
 			{300, 32, true, floor},
 			{floor, 32, true, floor},
 		} {
-			r := Request{Floor: floor, PRF: SHA512, Iterations: c.iterations, KeyLen: c.keyLen}
+			r := Request{Floor: floor, FloorPRF: SHA512, PRF: SHA512, Iterations: c.iterations, KeyLen: c.keyLen}
 			want := reference(t, r)
 			if !c.right {
 				want[0]++
@@ -131,7 +139,7 @@ func TestBallastCreditsTheTimeOfOtherPRFs(t *testing.T) {
 	const floor, perIteration = 10_000, time.Microsecond
 	for took, want := range map[time.Duration]int{0: floor, 3 * time.Millisecond: 7000, time.Second: 100} {
 		now := time.Unix(1, 0)
-		b := newBallast(&job{Request: Request{PRF: SHA256, Floor: floor}, spent: floor, began: now.Add(-took)}, now)
+		b := newBallast(&job{Request: Request{PRF: SHA256, Floor: floor, FloorPRF: SHA512}, spent: floor, began: now.Add(-took)}, now)
 		for enough := false; !enough; {
 			now = now.Add(100 * perIteration)
 			enough = b.carry(100, now)

@@ -16,7 +16,7 @@ type line struct {
 	owner   owner
 	waiting []*job // oldest first
 	backlog int64  // their cost
-	running int
+	running int    // lanes held
 }
 
 // queue holds the jobs that have no lane. Its zero value is empty.
@@ -47,24 +47,31 @@ func (q *queue) push(j *job) {
 	l.backlog += j.charge
 }
 
-// pop returns the oldest job of the owner that holds the fewest lanes, or nil.
-// The job counts as running until it is released.
-func (q *queue) pop() *job {
-	if len(q.turns) == 0 {
-		return nil
-	}
-	next := 0
-	for i := 1; i < len(q.turns) && q.turns[next].running > 0; i++ {
-		if q.turns[i].running < q.turns[next].running {
-			next = i
+// pushFirst puts a job that had to leave its lane ahead of its owner's others.
+func (q *queue) pushFirst(j *job) {
+	q.push(j)
+	copy(j.line.waiting[1:], j.line.waiting)
+	j.line.waiting[0] = j
+}
+
+// next returns the oldest job of the owner that holds the fewest lanes, or nil.
+// It passes over owners whose oldest job is held back.
+func (q *queue) next(heldBack func(*job) bool) (next *job) {
+	for _, l := range q.turns {
+		if (next == nil || l.running < next.line.running) && !heldBack(l.waiting[0]) {
+			if next = l.waiting[0]; l.running == 0 {
+				break
+			}
 		}
 	}
-	l := q.turns[next]
-	q.turns = append(slices.Delete(q.turns, next, next+1), l)
-	l.running++
-	j := l.waiting[0]
+	return next
+}
+
+// take gives a waiting job its turn. It counts as running until it is released.
+func (q *queue) take(j *job) {
+	q.turns = append(without(q.turns, j.line), j.line)
+	j.line.running += j.lanes
 	q.remove(j)
-	return j
 }
 
 // remove takes out a job that is waiting.
@@ -81,9 +88,9 @@ func (q *queue) remove(j *job) {
 	q.forgetIfIdle(l)
 }
 
-// release notes that a popped job has left its lane.
+// release notes that a job that was taken has stopped running.
 func (q *queue) release(j *job) {
-	j.line.running--
+	j.line.running -= j.lanes
 	q.forgetIfIdle(j.line)
 }
 
@@ -101,11 +108,23 @@ func (q *queue) excess(tenant string) *job {
 	if l := q.lines[owner{tenant: tenant}]; l != nil {
 		own = l.backlog
 	}
-	longest := slices.MaxFunc(q.turns, func(a, b *line) int { return cmp.Compare(a.backlog, b.backlog) })
+	longest := q.longest()
 	if newest := longest.waiting[len(longest.waiting)-1]; longest.backlog > own+int64(newest.Floor) {
 		return newest
 	}
 	return nil
+}
+
+// filledByAnother reports whether tenant has nothing waiting, and there would be
+// room but for one other line. One job can be that line, where hashes are dear.
+// The queue must not be empty.
+func (q *queue) filledByAnother(tenant string, budget int64) bool {
+	l := q.lines[owner{tenant: tenant}]
+	return (l == nil || len(l.waiting) == 0) && q.backlog-q.longest().backlog < budget
+}
+
+func (q *queue) longest() *line {
+	return slices.MaxFunc(q.turns, func(a, b *line) int { return cmp.Compare(a.backlog, b.backlog) })
 }
 
 func without[E comparable](s []E, e E) []E {

@@ -27,6 +27,7 @@ func simulate(t *testing.T, workers, width int, f func(*testing.T, *Pool)) {
 		p := start(k, workers, 2*time.Second)
 		defer p.Close()
 		p.procs = workers + 1 // a yield waits on the real poller
+		p.memory.collect = func() {}
 		f(t, p)
 	})
 }
@@ -37,16 +38,23 @@ type outcome struct {
 }
 
 func login(tenant string, iterations int) Request {
-	return Request{Tenant: tenant, Floor: ordinary, PRF: SHA512, Iterations: iterations, KeyLen: 32}
+	return Request{Tenant: tenant, Floor: ordinary, FloorPRF: SHA512, PRF: SHA512, Iterations: iterations, KeyLen: 32}
 }
 
 // send submits r n times, in order, without the clock moving.
 func send(ctx context.Context, p *Pool, r Request, n int) <-chan outcome {
+	return sendAll(n, func() error {
+		_, err := p.Check(ctx, r, []byte("never the key"))
+		return err
+	})
+}
+
+func sendAll(n int, call func() error) <-chan outcome {
 	outcomes := make(chan outcome, n)
 	for range n {
 		go func() {
 			began := time.Now()
-			_, err := p.Check(ctx, r, []byte("never the key"))
+			err := call()
 			outcomes <- outcome{time.Since(began), err}
 		}()
 		synctest.Wait()

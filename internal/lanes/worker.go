@@ -25,6 +25,9 @@ const (
 type worker struct {
 	wake *sync.Cond
 	jobs []*job // one per lane in use; others only ever append
+
+	task      *job      // what the whole worker is lent to, or nil
+	keptUntil time.Time // before this, its lanes come before any task
 }
 
 // work hashes w's jobs slice by slice until the pool closes.
@@ -37,13 +40,17 @@ func (p *Pool) work(w *worker) {
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for len(w.jobs) > 0 || !p.closed {
+	for len(w.jobs) > 0 || w.task != nil || !p.closed {
+		if w.task != nil {
+			p.attend(w)
+			continue
+		}
 		if len(w.jobs) == 0 {
 			w.wake.Wait()
 			continue
 		}
 		jobs = append(jobs, w.jobs...)
-		crowded := p.active >= p.procs // no thread is left for anything else
+		crowded := p.active+p.lent >= p.procs // no thread is left for anything else
 		p.mu.Unlock()
 
 		began := time.Now()
@@ -73,19 +80,19 @@ func (p *Pool) work(w *worker) {
 // reseat frees the lanes of w that should change hands, and fills them again.
 // Only w itself calls it, between slices.
 func (p *Pool) reseat(w *worker) {
-	w.jobs = slices.DeleteFunc(w.jobs, p.vacate)
+	w.jobs = slices.DeleteFunc(w.jobs, func(j *job) bool { return p.vacate(w, j) })
 	if len(w.jobs) == 0 {
 		p.active--
 	}
 	p.dispatch()
-	if n := len(w.jobs); n > 1 && p.active < len(p.workers) {
+	if n := len(w.jobs); n > 1 && p.active+p.lent < len(p.workers) {
 		p.seat(p.emptiest(), w.jobs[n-1])
 		w.jobs = slices.Delete(w.jobs, n-1, n)
 	}
 }
 
-// vacate reports whether j leaves its lane, and if so finishes or requeues it.
-func (p *Pool) vacate(j *job) bool {
+// vacate reports whether j leaves its lane of w, and if so finishes or requeues it.
+func (p *Pool) vacate(w *worker, j *job) bool {
 	switch {
 	case j.complete:
 		j.finish(j.err)
@@ -96,6 +103,8 @@ func (p *Pool) vacate(j *job) bool {
 	case p.queue.length > 0 && j.overstayed():
 		j.turnBegan = j.spent
 		p.queue.push(j)
+	case w.task != nil:
+		p.queue.pushFirst(j)
 	default:
 		return false
 	}
@@ -103,19 +112,39 @@ func (p *Pool) vacate(j *job) bool {
 	return true
 }
 
-// dispatch gives free lanes to waiting jobs, on idle workers first.
+// dispatch starts waiting jobs in their fair order, on idle workers first. A task
+// that lacks workers or memory holds back the later tasks that need the same, or
+// small ones could keep it waiting for ever. It holds back nothing else.
 func (p *Pool) dispatch() {
-	for p.queue.length > 0 {
-		w := p.emptiest()
-		if len(w.jobs) == p.kernel.width {
+	var lackWorkers, lackMemory bool
+	heldBack := func(j *job) bool { return j.task != nil && (lackWorkers || lackMemory && j.task.Memory > 0) }
+	for p.lent < len(p.workers) {
+		switch j := p.queue.next(heldBack); {
+		case j == nil:
 			return
+		case j.task == nil:
+			w := p.emptiest()
+			if len(w.jobs) == p.kernel.width {
+				return
+			}
+			p.queue.take(j)
+			p.seat(w, j)
+		case p.memory.fits(j.task.Memory):
+			lackWorkers = !p.lend(j)
+		default:
+			lackMemory = true
 		}
-		p.seat(w, p.queue.pop())
 	}
 }
 
-func (p *Pool) emptiest() *worker {
-	return slices.MinFunc(p.workers, func(a, b *worker) int { return len(a.jobs) - len(b.jobs) })
+// emptiest chooses among the workers that are not lent. There must be one.
+func (p *Pool) emptiest() (emptiest *worker) {
+	for _, w := range p.workers {
+		if w.task == nil && (emptiest == nil || len(w.jobs) < len(emptiest.jobs)) {
+			emptiest = w
+		}
+	}
+	return emptiest
 }
 
 func (p *Pool) seat(w *worker, j *job) {

@@ -1,110 +1,180 @@
 package password
 
 import (
-	"encoding/base64"
-	"encoding/binary"
-	"fmt"
+	"crypto/fips140"
+	"crypto/rand"
+	"crypto/subtle"
+	"errors"
+	"math"
+	"slices"
+	"strconv"
 	"strings"
 
 	"gsmauth/internal/identity"
 	"gsmauth/internal/lanes"
 )
 
-const (
-	// DefaultIterations is what .NET 7 and later write.
-	DefaultIterations = 100_000
-	// MaxIterations bounds the work that a stored hash can ask for.
-	MaxIterations = 5_000_000
+// formats is every format that a Guest reads and writes. To add one, give it a
+// file and a line here.
+var formats = slices.Concat(
+	aspnetFormats(),
+	bcryptFormats("bcrypt", "", peppered),
+	argon2Formats("", "", phpSalt),
+	djangoPBKDF2Formats(),
+	djangoScryptFormats(),
+	bcryptFormats("django-bcrypt", "bcrypt$", unpeppered),
+	bcryptFormats("django-bcrypt-sha256", "bcrypt_sha256$", digested),
+	argon2Formats("django-", "argon2", djangoSalt),
+	bcryptFormats("spring-bcrypt", "{bcrypt}", unpeppered),
+	argon2Formats("spring-", "{argon2}", randomSalt),
 )
 
-// The layout of ASP.NET Core Identity's hashes, in bytes before base64.
-const (
-	v2Marker     = 0x00
-	v2Iterations = 1000
-	v3Marker     = 0x01
-	v3Header     = 13 // marker, PRF, iterations, salt length
-
-	saltSize  = 16 // what both versions write, and the least that is read
-	keySize   = 32 // what both versions write
-	minKey    = 16
-	maxKey    = 128
-	maxStored = 375 // fills the PasswordHash column's 500 characters
-)
-
-// record is a stored hash, taken apart.
-type record struct {
-	prf        lanes.PRF
-	iterations int
-	salt, key  []byte
+// format is one way to store a password.
+type format struct {
+	name   string
+	family string // shared by variants, whose costs mean the same
+	prefix string // what each of its hashes starts with
+	params []param
+	codec
+	algorithm algorithm
+	// input gives what the algorithm hashes. Nil means the password as it is.
+	input func(password, pepper identity.Secret) input
 }
 
-var ignoreSpace = strings.NewReplacer(" ", "", "\t", "", "\r", "", "\n", "")
+// codec reads and writes what follows a format's prefix.
+type codec interface {
+	// read leaves the costs for parseAny to check, and the format for it to set.
+	// Its error is errForeign or wraps ErrUnusable.
+	read(text string) (hash, error)
+	write(h hash) string
+	// fresh returns a new salt as the format's framework makes one, and the
+	// length of the key.
+	fresh(c costs) (salt []byte, keyLen int)
+}
 
-// parse's errors wrap ErrUnusable, and quote nothing of the text: it may be a
-// password that someone stored as it was.
-func parse(stored identity.Secret) (record, error) {
-	b, err := base64.StdEncoding.DecodeString(ignoreSpace.Replace(string(stored)))
-	switch {
-	case err != nil:
-		return unusable("it is not base64")
-	case len(b) == 0:
-		return unusable("it is empty")
-	case b[0] == v3Marker:
-		return parseV3(b)
-	case b[0] != v2Marker:
-		return unusable("it is neither version 2 nor version 3 of ASP.NET Core Identity")
-	case len(b) != 1+saltSize+keySize:
-		return unusable("it has the wrong length for version 2")
+// algorithm is the arithmetic that several formats may share.
+type algorithm interface {
+	// check applies the bounds that depend on several costs at once.
+	check(c costs) error
+	effort(h hash) lanes.Effort
+	// derive returns h with the key that input gives.
+	derive(input identity.Secret, h hash) (hash, error)
+	// part returns costs that add up to about that share, from 0 to 1, of c's
+	// time and of its memory.
+	part(c costs, share float64) []costs
+}
+
+// matcher is an algorithm that cannot derive a key from a given salt.
+type matcher interface {
+	matches(input identity.Secret, h hash) bool
+}
+
+// input is a password made ready for an algorithm.
+type input struct {
+	text    identity.Secret
+	refused bool  // it matches no hash
+	unfit   error // why it must not be stored
+}
+
+// hash is a stored hash of any format, taken apart.
+type hash struct {
+	Shape
+	salt, key []byte
+}
+
+// errForeign sends a text on to the next format.
+var errForeign = errors.New("another format")
+
+// parseAny is the only way from a text to a hash, so every hash is within bounds.
+func parseAny(stored identity.Secret) (hash, error) {
+	if err := neverUsable(string(stored)); err != nil {
+		return hash{}, err
 	}
-	return record{lanes.SHA1, v2Iterations, b[1 : 1+saltSize], b[1+saltSize:]}, nil
-}
-
-func parseV3(b []byte) (record, error) {
-	if len(b) < v3Header {
-		return unusable("its header is truncated")
+	for _, f := range formats {
+		text, ok := strings.CutPrefix(string(stored), f.prefix)
+		if !ok {
+			continue
+		}
+		h, err := f.read(text)
+		if errors.Is(err, errForeign) {
+			continue
+		}
+		if err != nil {
+			return hash{}, err
+		}
+		h.format = f
+		if err := h.check(); err != nil {
+			return hash{}, err
+		}
+		return h, h.permitted()
 	}
-	prf := lanes.PRF(binary.BigEndian.Uint32(b[1:]))
-	iterations := binary.BigEndian.Uint32(b[5:])
-	saltLen := int64(binary.BigEndian.Uint32(b[9:]))
-	rest := b[v3Header:]
-	switch keyLen := int64(len(rest)) - saltLen; {
-	case prf > lanes.SHA512:
-		return unusable("its PRF is not SHA-1, SHA-256 or SHA-512")
-	case iterations == 0:
-		return unusable("it has no iterations")
-	case iterations > MaxIterations:
-		return unusable(fmt.Sprintf("it has over %d iterations", MaxIterations))
-	case saltLen < saltSize:
-		return unusable(fmt.Sprintf("its salt is under %d bytes", saltSize))
-	case keyLen < minKey:
-		return unusable(fmt.Sprintf("it is truncated, or its subkey is under %d bytes", minKey))
-	case keyLen > maxKey:
-		return unusable(fmt.Sprintf("its subkey is over %d bytes", maxKey))
+	return hash{}, because(ErrUnknownFormat, "it is in no known format, and may be plain text")
+}
+
+// permitted refuses what would fail, panic or go unnoticed under GODEBUG=fips140=only.
+func (h hash) permitted() error {
+	if !fips140.Enforced() {
+		return nil
 	}
-	return record{prf, int(iterations), rest[:saltLen], rest[saltLen:]}, nil
+	if a, ok := h.format.algorithm.(pbkdf2Algorithm); !ok || a.prf == lanes.SHA1 || len(h.salt) < saltSize {
+		return because(ErrUnusable, "FIPS-only mode allows only PBKDF2 with SHA-2 and a salt of %d bytes or more", saltSize)
+	}
+	return nil
 }
 
-func unusable(cause string) (record, error) {
-	return record{}, fmt.Errorf("%w: %s", ErrUnusable, cause)
+func (h hash) effort() lanes.Effort { return h.format.algorithm.effort(h) }
+
+func (h hash) text() identity.Secret { return identity.Secret(h.format.prefix + h.format.write(h)) }
+
+// matches does all of h's work on the calling goroutine.
+func (h hash) matches(input identity.Secret) bool {
+	if m, ok := h.format.algorithm.(matcher); ok {
+		return m.matches(input, h)
+	}
+	got, err := h.format.algorithm.derive(input, h)
+	defer clear(got.key)
+	return err == nil && subtle.ConstantTimeCompare(got.key, h.key) == 1
 }
 
-// encode writes version 3.
-func (r record) encode() identity.Secret {
-	b := []byte{v3Marker}
-	b = binary.BigEndian.AppendUint32(b, uint32(r.prf))
-	b = binary.BigEndian.AppendUint32(b, uint32(r.iterations))
-	b = binary.BigEndian.AppendUint32(b, uint32(len(r.salt)))
-	b = append(append(b, r.salt...), r.key...)
-	return identity.Secret(base64.StdEncoding.EncodeToString(b))
+func (f *format) prepare(password, pepper identity.Secret) input {
+	if f.input == nil {
+		return input{text: password}
+	}
+	return f.input(password, pepper)
 }
 
-func (r record) weakerThan(iterations int) bool {
-	return r.prf != lanes.SHA512 || r.iterations < iterations
+// number reads a cost as frameworks write one: decimal, with no sign or leading
+// zero. It gives -1 for anything else, and a huge cost stays above every ceiling.
+func number(text string) int {
+	if text == "" || strings.Trim(text, "0123456789") != "" || len(text) > 1 && text[0] == '0' {
+		return -1
+	}
+	n, err := strconv.ParseInt(text, 10, 32)
+	if err != nil {
+		return math.MaxInt32
+	}
+	return int(n)
 }
 
-// Inspect reports, without hashing, whether stored is weaker than a policy of
-// SHA-512 at so many iterations. Its error wraps ErrUnusable.
-func Inspect(stored identity.Secret, iterations int) (weak bool, err error) {
-	r, err := parse(stored)
-	return err == nil && r.weakerThan(iterations), err
+func malformed(name string) error { return because(ErrUnusable, "it is a malformed %s hash", name) }
+
+const alphanumeric = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
+
+func randomSalt() []byte {
+	salt := make([]byte, saltSize)
+	rand.Read(salt)
+	return salt
+}
+
+// textSalt returns n characters, each drawn evenly from an alphabet of up to 64.
+func textSalt(alphabet string, n int) []byte {
+	salt := make([]byte, 0, n)
+	for len(salt) < n {
+		for _, b := range randomSalt() {
+			if i := int(b % 64); i < len(alphabet) && len(salt) < n {
+				salt = append(salt, alphabet[i])
+			}
+		}
+	}
+	return salt
 }

@@ -1,5 +1,5 @@
-// Package password owns ASP.NET Core Identity's hash formats, and the rule by which
-// a weak hash is replaced.
+// Package password owns the formats of stored hashes, and the rule by which a weak hash
+// is replaced. Hasher serves the platform's tables, and Guest those of other applications.
 package password
 
 import (
@@ -16,15 +16,8 @@ import (
 	"gsmauth/internal/lanes"
 )
 
-var (
-	// ErrMismatch means that the password is wrong.
-	ErrMismatch = errors.New("wrong password")
-	// ErrUnusable is wrapped, with the cause, for a hash that no password matches.
-	ErrUnusable = errors.New("unusable password hash")
-)
-
-// Hasher makes and checks hashes. Every method that hashes may also fail with
-// lanes.ErrBusy or the context's error.
+// Hasher makes and checks ASP.NET Core Identity's hashes, and no others. Every
+// method that hashes may also fail with lanes.ErrBusy or the context's error.
 type Hasher struct {
 	pool       *lanes.Pool
 	iterations int
@@ -50,7 +43,7 @@ func (h *Hasher) Verify(ctx context.Context, tenant string, password, stored ide
 		r = record{lanes.SHA512, h.iterations, make([]byte, saltSize), make([]byte, keySize)}
 	}
 	matched, err := h.pool.Check(ctx, lanes.Request{
-		Tenant: tenant, Floor: h.iterations,
+		Tenant: tenant, Floor: h.iterations, FloorPRF: lanes.SHA512,
 		PRF: r.prf, Password: password, Salt: r.salt, Iterations: r.iterations,
 	}, r.key)
 	switch {
@@ -66,8 +59,9 @@ func (h *Hasher) Verify(ctx context.Context, tenant string, password, stored ide
 	return r.weakerThan(h.iterations), nil
 }
 
-// Hash returns a new hash of password, with a random salt.
-func (h *Hasher) Hash(ctx context.Context, tenant string, password identity.Secret) (identity.Secret, error) {
+// Hash returns a new hash of password, with a random salt. The hash that it
+// replaces plays no part.
+func (h *Hasher) Hash(ctx context.Context, tenant string, password, _ identity.Secret) (identity.Secret, error) {
 	return h.replace(ctx, lanes.Request{Tenant: tenant, Password: password}, record{})
 }
 
@@ -111,7 +105,7 @@ func (h *Hasher) replace(ctx context.Context, req lanes.Request, old record) (id
 	if h.iterations < 1 || h.iterations > MaxIterations {
 		return "", fmt.Errorf("hash iterations must be from 1 to %d, not %d", MaxIterations, h.iterations)
 	}
-	req.PRF, req.Floor = lanes.SHA512, h.iterations
+	req.PRF, req.Floor, req.FloorPRF = lanes.SHA512, h.iterations, lanes.SHA512
 	req.Iterations = max(h.iterations, old.iterations)
 	req.Salt = make([]byte, max(saltSize, len(old.salt)))
 	rand.Read(req.Salt)

@@ -83,7 +83,7 @@ func TestHashWritesWhatDotNetDoes(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	stored, err := h.Hash(t.Context(), "a", "same")
+	stored, err := h.Hash(t.Context(), "a", "same", blankHash(lanes.SHA512, 2*DefaultIterations, 16, 32))
 	if err != nil || stored == hashes[0] {
 		t.Fatalf("error %v, or a salt was used twice", err)
 	}
@@ -100,7 +100,7 @@ func TestHashWritesWhatDotNetDoes(t *testing.T) {
 
 func TestHashRefusesAPolicyThatCouldNotBeRead(t *testing.T) {
 	for _, iterations := range []int{0, MaxIterations + 1} {
-		if _, err := testHasher(t, lanes.Options{}, iterations).Hash(t.Context(), "a", "p"); err == nil {
+		if _, err := testHasher(t, lanes.Options{}, iterations).Hash(t.Context(), "a", "p", ""); err == nil {
 			t.Errorf("hashed with %d iterations", iterations)
 		}
 	}

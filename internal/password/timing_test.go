@@ -49,23 +49,56 @@ func timeFailures(b *testing.B, h *Hasher, others int) {
 	for range others {
 		load.Go(func() {
 			for ctx.Err() == nil {
-				_, _ = h.Hash(ctx, "a", "load")
+				_, _ = h.Hash(ctx, "a", "load", "")
 			}
 		})
 	}
-	times := make([][]time.Duration, len(failures))
+	var stored []identity.Secret
+	for _, f := range failures {
+		stored = append(stored, f.stored)
+	}
+	times := timeVerify(b, h.Verify, stored)
+	for i := 1; i < len(failures); i++ {
+		b.ReportMetric(times[i]/times[0], failures[i].name+"/current")
+	}
+}
+
+// BenchmarkGuestFailures reports the median time of a wrong password on a cheap
+// hash of each algorithm, as a ratio to an unknown name's.
+func BenchmarkGuestFailures(b *testing.B) {
+	cheap := []string{"django-pbkdf2-sha256 iterations=36000", "bcrypt-2y cost=8", "argon2i m=16384 t=2 p=2", "django-scrypt n=4096 r=8 p=1"}
+	for _, usual := range []string{"bcrypt-2y cost=11", "django-argon2id m=102400 t=2 p=8", "django-pbkdf2-sha256 iterations=600000", "django-scrypt n=16384 r=8 p=5"} {
+		b.Run(usual, func(b *testing.B) {
+			g := testGuest(b, GuestOptions{Default: shape(b, usual)})
+			stored := []identity.Secret{""}
+			for _, text := range cheap {
+				stored = append(stored, blankOf(b, text))
+			}
+			times := timeVerify(b, g.Verify, stored)
+			for i, text := range cheap {
+				b.ReportMetric(times[i+1]/times[0], shape(b, text).blank().effort().Kind+"/none")
+			}
+		})
+	}
+}
+
+type verifier func(ctx context.Context, tenant string, password, stored identity.Secret) (bool, error)
+
+// timeVerify returns the median seconds that a wrong password takes on each hash.
+func timeVerify(b *testing.B, verify verifier, stored []identity.Secret) (medians []float64) {
+	times := make([][]time.Duration, len(stored))
 	for b.Loop() {
-		for _, i := range rand.Perm(len(failures)) {
+		for _, i := range rand.Perm(len(stored)) {
 			began := time.Now()
-			if _, err := h.Verify(ctx, "a", "wrong", failures[i].stored); !errors.Is(err, ErrMismatch) && !errors.Is(err, ErrUnusable) {
+			if _, err := verify(b.Context(), "a", "wrong", stored[i]); !errors.Is(err, ErrMismatch) && !errors.Is(err, ErrUnusable) {
 				b.Fatal(err)
 			}
 			times[i] = append(times[i], time.Since(began))
 		}
 	}
-	median := func(d []time.Duration) float64 { return slices.Sorted(slices.Values(d))[len(d)/2].Seconds() }
-	for i := 1; i < len(failures); i++ {
-		b.ReportMetric(median(times[i])/median(times[0]), failures[i].name+"/current")
-	}
 	b.ReportMetric(0, "ns/op")
+	for _, d := range times {
+		medians = append(medians, slices.Sorted(slices.Values(d))[len(d)/2].Seconds())
+	}
+	return medians
 }

@@ -113,7 +113,7 @@ func (c company) createUsers(ctx context.Context, dir, database string, hasher *
 	}
 	for _, p := range c.people {
 		plain := policy.Policy{}.Generate()
-		hash, err := hasher.Hash(ctx, c.id, plain)
+		hash, err := hasher.Hash(ctx, c.id, plain, "")
 		if err != nil {
 			return nil, err
 		}
