@@ -41,7 +41,7 @@ http:
       forwardAuth: &check
         address: http://127.0.0.1:8081/api/v1/auth/verify?redirect=true
         # A client's own headers that match are removed. Some frameworks read X_User_Id as X-User-Id.
-        authResponseHeadersRegex: (?i)^x[-_.](company|profile|user)[-_.]id$
+        authResponseHeadersRegex: (?i)^x[-_.]((company|profile|user)[-_.]id|user[-_.](name|email|roles))$
         # Otherwise a client could say what its method and path were.
         trustForwardHeader: false
         maxResponseBodySize: 4096
@@ -51,7 +51,7 @@ http:
         address: http://127.0.0.1:8081/api/v1/auth/verify?allow_password_change=true
     nobody:
       headers:
-        customRequestHeaders: {X-Company-Id: "", X-Profile-Id: "", X-User-Id: ""}
+        customRequestHeaders: {X-Company-Id: "", X-Profile-Id: "", X-User-Id: "", X-User-Name: "", X-User-Email: "", X-User-Roles: ""}
     service-path:
       replacePathRegex:
         regex: (?i)^/api/(?:application|operations)/

@@ -11,9 +11,7 @@ import (
 	"gsmauth/internal/admin/roster"
 	"gsmauth/internal/config"
 	"gsmauth/internal/identity"
-	"gsmauth/internal/lanes"
 	"gsmauth/internal/layout"
-	"gsmauth/internal/password"
 	"gsmauth/internal/sqlstore"
 )
 
@@ -38,7 +36,7 @@ func (r *Registry) Users(ctx context.Context, id string) (*Users, error) {
 	if err != nil {
 		return nil, err
 	}
-	store, err := r.connect(t.Database)
+	store, err := sqlstore.OpenTenant(r.cfg.Layout, r.cfg.SQLServer, r.cfg.Registry, t, r.cfg.Database.Timeout)
 	if err != nil {
 		return nil, fmt.Errorf("tenant %q: %w", t.CompanyID, err)
 	}
@@ -69,6 +67,11 @@ func (u *Users) Find(ctx context.Context, name string) (sqlstore.Record, error) 
 		return sqlstore.Record{}, fmt.Errorf("tenant %q has no user %q", u.CompanyID, name)
 	}
 	return pick(name, alike, func(r sqlstore.Record) string { return r.Username })
+}
+
+// Complete adds to a user the roles and the second factor that other tables hold.
+func (u *Users) Complete(ctx context.Context, user identity.User) (identity.User, error) {
+	return u.store.Complete(ctx, user)
 }
 
 // Edit is what an operator gave for one user. What is nil is left alone, and empty text clears.
@@ -182,10 +185,7 @@ func (u *Users) save(ctx context.Context, change sqlstore.Change, user *identity
 		return errors.Join(refusals...)
 	}
 	if e.Password != nil {
-		plain, err := e.Password()
-		if err == nil && !e.Generated {
-			err = u.cfg.Policy.Check(plain, u.CompanyID, *user)
-		}
+		plain, err := u.newPassword(e, *user)
 		if err != nil {
 			return err
 		}
@@ -199,15 +199,6 @@ func (u *Users) save(ctx context.Context, change sqlstore.Change, user *identity
 		return explain(err, constraints, user)
 	}
 	return nil
-}
-
-func (u *Users) hash(ctx context.Context, passwords []identity.Secret, done func()) ([]identity.Secret, error) {
-	pool, err := lanes.New(lanes.Options{Kernel: u.cfg.HashKernel})
-	if err != nil {
-		return nil, fmt.Errorf("GSMAUTH_HASH_KERNEL: %w", err)
-	}
-	defer pool.Close()
-	return password.NewHasher(pool, u.cfg.HashIterations).HashAll(ctx, passwords, done)
 }
 
 // explain words a refusal that the catalog gave no warning of.

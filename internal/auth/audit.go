@@ -86,6 +86,7 @@ func classify(err error) (outcome, reason string) {
 	var block *blockError
 	var weak *policy.Error
 	var forbidden forbiddenError
+	var refused identity.Refusal
 	switch {
 	case err == nil:
 		return "success", ""
@@ -95,6 +96,8 @@ func classify(err error) (outcome, reason string) {
 		return "cancelled", ""
 	case errors.Is(err, identity.ErrUnavailable), errors.Is(err, context.DeadlineExceeded):
 		return "unavailable", ""
+	case errors.As(err, &refused):
+		return "failure", string(refused)
 	case errors.As(err, &weak):
 		return "failure", "password_policy"
 	case errors.As(err, &forbidden):
@@ -116,6 +119,7 @@ var refusals = []struct {
 	{identity.ErrNoTenant, "unknown_tenant"},
 	{identity.ErrNoUser, "unknown_user"},
 	{identity.ErrInactive, "inactive_user"},
+	{identity.ErrSecondFactor, "second_factor_required"},
 	{identity.ErrConflict, "conflict"},
 	{password.ErrMismatch, "wrong_password"},
 	{password.ErrUnusable, "unusable_hash"},

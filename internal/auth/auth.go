@@ -24,6 +24,8 @@ type Directory interface {
 	// Twinned says whether the registry has several ids that fold as company does.
 	Twinned(company string) bool
 	UserByName(ctx context.Context, company, name string) (identity.User, error)
+	// Complete adds to a user from UserByName what UserByID would have: roles, and a second factor.
+	Complete(ctx context.Context, company string, user identity.User) (identity.User, error)
 	UserByID(ctx context.Context, company, id string) (identity.User, error)
 	RecordLogin(ctx context.Context, company, id string, at time.Time) error
 	// Rehash and ChangePassword fail with identity.ErrConflict unless the stored hash is still user's.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"gsmauth/internal/identity"
+	"gsmauth/internal/password"
 	"gsmauth/internal/policy"
 )
 
@@ -162,6 +163,9 @@ func (s *Service) newHash(ctx context.Context, e *event, a account, device ident
 			}
 		}
 		hash, err = s.opts.Hasher.Hash(ctx, a.CompanyID, next, a.User.PasswordHash)
+		if errors.Is(err, password.ErrUnfit) {
+			return &policy.Error{Reason: policy.Unfit, Cause: err}
+		}
 		return err
 	})
 	return hash, err

@@ -14,9 +14,11 @@ import (
 type Credentials struct {
 	Company, Username string
 	Password          identity.Secret
+	// Only, unless "", is the one company that may be meant, in the registry's spelling.
+	Only string
 }
 
-// Login is the step of the password. It fails with identity.ErrCredentials, ErrInactive,
+// Login is the step of the password. It fails with identity.ErrCredentials, ErrInactive, ErrSecondFactor,
 // ErrUnavailable or a *ThrottledError.
 func (s *Service) Login(ctx context.Context, caller Caller, c Credentials) (_ Progress, err error) {
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
@@ -25,7 +27,7 @@ func (s *Service) Login(ctx context.Context, caller Caller, c Credentials) (_ Pr
 	defer func() { err = s.audit(e, err) }()
 
 	a, err := s.find(ctx, c.Company)
-	if errors.Is(err, identity.ErrNoTenant) {
+	if errors.Is(err, identity.ErrNoTenant) || err == nil && c.Only != "" && a.CompanyID != c.Only {
 		return Progress{}, s.refuseCompany(ctx, caller, e)
 	} else if err != nil {
 		return Progress{}, err
@@ -34,11 +36,11 @@ func (s *Service) Login(ctx context.Context, caller Caller, c Credentials) (_ Pr
 	if err := s.opts.Hasher.Admit(a.CompanyID); err != nil {
 		return Progress{}, err
 	}
-	// What either path needs is worked out for both, so that no refusal's time tells them apart.
-	device, digest := s.device(caller), s.nameDigest(a.CompanyID, c.Username)
 	if err = identity.ErrNoUser; identity.Typeable(c.Username) {
 		a.User, err = s.opts.Directory.UserByName(ctx, a.CompanyID, c.Username)
 	}
+	// What either path needs is worked out for both, so that no refusal's time tells them apart.
+	device, digest := s.device(caller), s.nameDigest(a.CompanyID, c.Username, err)
 	if errors.Is(err, identity.ErrNoUser) {
 		return Progress{}, s.refuseName(ctx, e, digest, c.Password, err)
 	} else if err != nil {
@@ -51,6 +53,9 @@ func (s *Service) Login(ctx context.Context, caller Caller, c Credentials) (_ Pr
 func (s *Service) signIn(ctx context.Context, e *event, a account, device identity.Claims, guess identity.Secret, shown proof) (Progress, error) {
 	e.user = a.User
 	weak, err := s.prove(ctx, e, a, device, guess)
+	if err == nil {
+		a.User, err = s.opts.Directory.Complete(ctx, a.CompanyID, a.User)
+	}
 	if err != nil {
 		return Progress{}, err
 	}
@@ -72,12 +77,18 @@ func (s *Service) refuseCompany(ctx context.Context, caller Caller, e *event) er
 	return identity.ErrNoTenant
 }
 
-// nameDigest is the same for all spellings of a name, and for all that nobody could have.
-func (s *Service) nameDigest(company, name string) []byte {
-	if !identity.Typeable(name) {
-		name = ""
+// nameDigest is the same for all the spellings that a look-up, which ended in err, takes for
+// one name, and for all that nobody could have. If it joined more or fewer, the counts
+// would show which users exist.
+func (s *Service) nameDigest(company, name string, err error) []byte {
+	var key string
+	if identity.Typeable(name) {
+		key = identity.Fold(name)
 	}
-	return s.opts.Signer.Tag(namePurpose, []byte(company+"\x00"+identity.Fold(name)))
+	if unknown, ok := errors.AsType[*identity.UnknownNameError](err); ok {
+		key = unknown.Key
+	}
+	return s.opts.Signer.Tag(namePurpose, []byte(company+"\x00"+key))
 }
 
 // refuseName does all the work of a wrong password, so that nothing tells the two apart.

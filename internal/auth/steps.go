@@ -48,12 +48,25 @@ func next(a account, caller Caller, shown proof) (Step, error) {
 	switch {
 	case !shown.password:
 		return StepPassword, nil
-	case !a.User.Active:
-		return StepPassword, identity.ErrInactive
+	case a.refusal() != nil:
+		return StepPassword, a.refusal()
 	case a.User.MustChangePassword && caller.Guided && !shown.newPassword:
 		return StepNewPassword, nil
 	}
 	return StepDone, nil
+}
+
+// refusal is why no password gets the user a token, nor keeps one good.
+func (a account) refusal() error {
+	switch {
+	case a.User.Refusal != "":
+		return a.User.Refusal
+	case !a.User.Active:
+		return identity.ErrInactive
+	case a.User.SecondFactor:
+		return identity.ErrSecondFactor
+	}
+	return nil
 }
 
 const (
@@ -87,7 +100,7 @@ func (s *Service) advance(a account, caller Caller, shown proof) (p Progress, er
 func (a account) claims(issued time.Time, lifetime time.Duration) identity.Claims {
 	stamp := a.User.PasswordStamp()
 	return identity.Claims{
-		TokenID: rand.Text(), UserID: a.User.ID, CompanyID: a.CompanyID, Profile: a.User.Profile,
+		TokenID: rand.Text(), UserID: a.User.ID, CompanyID: a.CompanyID, Profile: a.User.Profile, Roles: a.User.Roles,
 		IssuedAt: issued, ExpiresAt: issued.Add(lifetime).Truncate(time.Second).UTC(), PasswordStamp: &stamp,
 	}
 }

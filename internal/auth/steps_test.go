@@ -27,6 +27,7 @@ func TestNextStep(t *testing.T) {
 		"nothing shown":            {identity.User{Active: true}, page, proof{}, StepPassword, nil},
 		"inactive, nothing shown":  {identity.User{}, page, proof{}, StepPassword, nil},
 		"inactive":                 {identity.User{}, page, proof{password: true}, StepPassword, identity.ErrInactive},
+		"second factor":            {identity.User{Active: true, SecondFactor: true, MustChangePassword: true}, page, proof{password: true}, StepPassword, identity.ErrSecondFactor},
 		"password":                 {identity.User{Active: true}, page, proof{password: true}, StepDone, nil},
 		"change due, on the page":  {due, page, proof{password: true}, StepNewPassword, nil},
 		"change due, over the API": {due, Caller{}, proof{password: true}, StepDone, nil},

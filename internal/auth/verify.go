@@ -20,7 +20,7 @@ const (
 	maxBearers     = 16_384
 )
 
-// bearer is what the platform's tables say of a token. The cache is by token, not by
+// bearer is what the tables say of a token. The cache is by token, not by
 // user, so that a token issued after a change is never judged by a row read before it.
 type bearer struct {
 	principal Principal
@@ -72,6 +72,7 @@ func (s *Service) IsCompany(name string, p Principal) bool {
 const (
 	OtherCompany       = "other_company"
 	OtherProfile       = "other_profile"
+	OtherRole          = "other_role"
 	MustChangePassword = "must_change_password"
 	Misconfigured      = "misconfigured"
 )
@@ -118,8 +119,8 @@ func (s *Service) holder(ctx context.Context, c identity.Claims) (account, error
 		cause = err
 	case err != nil:
 		return account{}, fmt.Errorf("tenant %q: %w", c.CompanyID, err)
-	case !a.User.Active:
-		cause = errors.New("the user is inactive")
+	case a.refusal() != nil:
+		cause = errors.New(a.refusal().Error()) // a reason for the log, which the bearer is not told
 	case a.User.Profile != c.Profile:
 		cause = errors.New("the user has another profile now")
 	case passwordChanged(c, a.User):
@@ -135,7 +136,7 @@ func passwordChanged(c identity.Claims, user identity.User) bool {
 	if c.PasswordStamp != nil {
 		return *c.PasswordStamp != user.PasswordStamp()
 	}
-	return c.IssuedAt.Before(user.PasswordUpdated)
+	return user.Fingerprint != 0 || c.IssuedAt.Before(user.PasswordUpdated)
 }
 
 var (

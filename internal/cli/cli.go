@@ -56,13 +56,13 @@ func execute(ctx context.Context, p Process) error {
 	}
 	root := &cobra.Command{
 		Use:   "gsmauth",
-		Short: "A login service for software that keeps one database per customer",
+		Short: "A login service for the users that an application already has",
 		Example: `  gsmauth demo
   DB_MASTER_URL=postgres://auth@db/registry JWT_SECRET_FILE=secret gsmauth serve`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(serveCommand(p), demoCommand(p), initCommand(p), tenantCommand(p), userCommand(p), doctorCommand(p), versionCommand(p))
+	root.AddCommand(serveCommand(p), demoCommand(p), detectCommand(p), initCommand(p), tenantCommand(p), userCommand(p), doctorCommand(p), versionCommand(p))
 	root.PersistentFlags().AddFlagSet(global)
 	root.SetArgs(append([]string{}, p.Args...)) // nil would mean os.Args
 	root.SetIn(p.Stdin)

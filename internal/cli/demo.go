@@ -54,7 +54,8 @@ func openDemo(ctx context.Context, dir string) (demo.Folder, error) {
 func demoEnviron(environ []string, folder demo.Folder) []string {
 	kept := slices.DeleteFunc(slices.Clone(environ), func(pair string) bool {
 		return slices.ContainsFunc([]string{
-			"DB_MASTER_URL", "JWT_SECRET", "JWTSETTINGS__SECRETKEY", "GSMAUTH_STATE_URL", "ASPNETCORE_ENVIRONMENT", "ASPNETCORE_HTTP_PORTS",
+			"DB_MASTER_URL", "JWT_SECRET", "JWTSETTINGS__SECRETKEY", "GSMAUTH_STATE_URL", config.FileSetting,
+			"ASPNETCORE_ENVIRONMENT", "ASPNETCORE_HTTP_PORTS",
 		}, func(name string) bool { return strings.HasPrefix(strings.ToUpper(pair), name) })
 	})
 	return append(append(kept, folder.Environ()...), "ASPNETCORE_ENVIRONMENT=Development")

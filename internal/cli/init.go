@@ -2,6 +2,8 @@ package cli
 
 import (
 	"context"
+	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -13,7 +15,13 @@ import (
 func onRegistry(p Process, work func(context.Context, *admin.Registry, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
 		return audited(p, cmd, args, func(ctx context.Context) error {
-			registry, err := admin.Open(config.Load(p.Environ))
+			cfg := config.Load(p.Environ)
+			if cfg.Layout.Guest && !suitsGuests(cmd, args) {
+				return fmt.Errorf("gsmauth is a guest in the tables of the layout %s, and adds or edits no row there: the application "+
+					"has rules and tables that gsmauth does not know, so do this in the application\n"+
+					"these work: list, show, passwd, signout and unlock", cfg.Layout.Name)
+			}
+			registry, err := admin.Open(cfg)
 			if err != nil {
 				return err
 			}
@@ -21,6 +29,11 @@ func onRegistry(p Process, work func(context.Context, *admin.Registry, []string)
 			return work(ctx, registry, args)
 		})
 	}
+}
+
+// suitsGuests says whether a command leaves an application's rows alone, but for a password.
+func suitsGuests(cmd *cobra.Command, args []string) bool {
+	return slices.Contains([]string{"list", "show", "passwd", "signout", "unlock"}, cmd.Name()) || cmd.Name() == "theme" && eventOf(cmd, args) == ""
 }
 
 func initCommand(p Process) *cobra.Command {

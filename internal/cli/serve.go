@@ -106,6 +106,9 @@ func serve(ctx context.Context, cfg config.Config, stderr io.Writer, started fun
 		State: store, Log: log, Throttle: cfg.Throttle, Policy: cfg.Policy, UpgradeHashes: cfg.UpgradeHashes,
 		LastLogin: cfg.Layout.Users.NameOf(layout.LastLogin),
 	}
+	if cfg.Layout.Guest {
+		rules.Hasher = password.NewGuest(hashing, cfg.GuestHashing(tenants.Hashes))
+	}
 	face := web.Options{
 		Tenants: tenants, Swagger: cfg.Development, Log: log, LogRequests: cfg.LogRequests,
 		Rules: visit.Rules{
@@ -128,7 +131,7 @@ func serve(ctx context.Context, cfg config.Config, stderr io.Writer, started fun
 	}
 	face.Auth = auth.New(rules)
 	if cfg.LoginPage {
-		face.Page = signin.Page{Auth: face.Auth, Tenants: tenants, MinLength: cfg.Policy.MinLength}.Serve
+		face.Page = signin.Page{Auth: face.Auth, Tenants: tenants, MinLength: cfg.Policy.MinLength, Single: cfg.Layout.Single()}.Serve
 	}
 
 	var upkeep sync.WaitGroup

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -11,6 +12,7 @@ import (
 	"gsmauth/internal/admin"
 	"gsmauth/internal/config"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 )
 
 func tenantCommand(p Process) *cobra.Command {
@@ -70,6 +72,16 @@ var tenantListing = listing[tenantRow]{
 	{"JsonStyles", false, func(t tenantRow) cell { return optionalCell(t.styles) }},
 }
 
+// tenantListingOf has no connection string, which may hold a password.
+func tenantListingOf(l *layout.Layout) listing[tenantRow] {
+	if !l.Guest {
+		return tenantListing
+	}
+	return append(slices.Clone(tenantListing),
+		column[tenantRow]{"Schema", true, func(t tenantRow) cell { return textCell(t.Schema) }},
+		column[tenantRow]{"Key", true, func(t tenantRow) cell { return textCell(t.Key) }})
+}
+
 func tenantList(p Process) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "list", Short: "List the tenants", Args: arguments(),
@@ -87,7 +99,7 @@ func tenantList(p Process) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return tenantListing.printAll(p.Stdout, *f, rows)
+		return tenantListingOf(config.Load(p.Environ).Layout).printAll(p.Stdout, *f, rows)
 	})
 	return cmd
 }
@@ -103,7 +115,7 @@ func tenantShow(p Process) *cobra.Command {
 		if styles != nil && *f == "table" {
 			styles = new(fmt.Sprintf("%d bytes: see gsmauth tenant theme", len(*styles)))
 		}
-		return tenantListing.printOne(p.Stdout, *f, tenantRow{t, styles})
+		return tenantListingOf(config.Load(p.Environ).Layout).printOne(p.Stdout, *f, tenantRow{t, styles})
 	})
 }
 

@@ -12,6 +12,7 @@ import (
 	"gsmauth/internal/admin"
 	"gsmauth/internal/config"
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/sqlstore"
 )
 
@@ -21,9 +22,14 @@ func userCommand(p Process) *cobra.Command {
 		userAdd(p), userImport(p), userList(p), userShow(p), userUpdate(p), userPasswd(p), userUnlock(p), userSignout(p),
 		userSwitch(p, "enable", "Let a user sign in", true),
 		userSwitch(p, "disable", "Refuse a user's logins and tokens", false))
+	single := config.Load(p.Environ).Layout.Single()
 	for _, member := range cmd.Commands() {
-		member.Flags().String("tenant", "", "the company `ID` (required)")
-		_ = member.MarkFlagRequired("tenant")
+		if single {
+			member.Flags().String("tenant", layout.DefaultCompany, "the company `ID`")
+		} else {
+			member.Flags().String("tenant", "", "the company `ID` (required)")
+			_ = member.MarkFlagRequired("tenant")
+		}
 		_ = member.RegisterFlagCompletionFunc("tenant", completeTenant(p))
 		if member.Name() != "import" {
 			member.ValidArgsFunction = cobra.NoFileCompletions
@@ -56,48 +62,6 @@ func onUser(p Process, cmd *cobra.Command, work func(context.Context, *admin.Use
 		}
 		noteUser(ctx, user.User)
 		return work(ctx, users, user)
-	})
-}
-
-var userListing = listing[*identity.User]{
-	{"IdUser", false, func(u *identity.User) cell { return textCell(u.ID) }},
-	{"Username", true, func(u *identity.User) cell { return textCell(u.Username) }},
-	{"FirstName", false, func(u *identity.User) cell { return textCell(u.FirstName) }},
-	{"LastName", false, func(u *identity.User) cell { return optionalCell(u.LastName) }},
-	{"FullName", true, func(u *identity.User) cell { return optionalCell(u.FullName) }},
-	{"Email", true, func(u *identity.User) cell { return optionalCell(u.Email) }},
-	{"Department", false, func(u *identity.User) cell { return optionalCell(u.Department) }},
-	{"Location", false, func(u *identity.User) cell { return optionalCell(u.Location) }},
-	{"IdProfile", true, func(u *identity.User) cell { return cell{text: strconv.Itoa(int(u.Profile)), bare: true} }},
-	{"PasswordChangeRequired", false, func(u *identity.User) cell { return flagCell(u.MustChangePassword) }},
-	{"IsActive", true, func(u *identity.User) cell { return flagCell(u.Active) }},
-	{"LastSessionDate", true, func(u *identity.User) cell { return timeCell(u.LastSession) }},
-	{"PasswordUpdateDate", false, func(u *identity.User) cell { return timeCell(u.PasswordUpdated) }},
-}
-
-func userList(p Process) *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "list", Short: "List a tenant's users", Args: arguments(),
-		Example: "  gsmauth user list --tenant ACME\n  gsmauth user list --tenant ACME --format csv > users.csv",
-	}
-	f := formatFlag(cmd)
-	return onUsers(p, cmd, func(ctx context.Context, users *admin.Users, _ []string) error {
-		all, err := users.All(ctx)
-		if err != nil {
-			return err
-		}
-		return userListing.printAll(p.Stdout, *f, all)
-	})
-}
-
-func userShow(p Process) *cobra.Command {
-	cmd := &cobra.Command{Use: "show USERNAME", Short: "Show one user", Example: "  gsmauth user show --tenant ACME jsmith"}
-	f := formatFlag(cmd)
-	return onUser(p, cmd, func(_ context.Context, _ *admin.Users, user sqlstore.Record) error {
-		if user.Flaw != "" {
-			say(p.Stderr, "This user cannot sign in: %s.", user.Flaw)
-		}
-		return userListing.printOne(p.Stdout, *f, &user.User)
 	})
 }
 
@@ -242,10 +206,13 @@ func userPasswd(p Process) *cobra.Command {
 	return onUser(p, cmd, func(ctx context.Context, users *admin.Users, user sqlstore.Record) error {
 		e := admin.Edit{MustChangePassword: mustChange}
 		source.supply(ctx, p, &e)
-		if _, err := users.Update(ctx, user, e); err != nil {
+		if err := users.SetPassword(ctx, user, e); err != nil {
 			return err
 		}
 		say(p.Stderr, "Set the password of %s.", user.Username)
+		if source.generate && !users.CanForceChange() {
+			say(p.Stderr, "This table cannot demand a change of password: ask the user to make one.")
+		}
 		return source.show(p)
 	})
 }

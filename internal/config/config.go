@@ -3,6 +3,8 @@
 package config
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"net"
 	"net/netip"
@@ -12,7 +14,6 @@ import (
 	"gsmauth/internal/auth"
 	"gsmauth/internal/dsn"
 	"gsmauth/internal/identity"
-	"gsmauth/internal/layout"
 	"gsmauth/internal/password"
 	"gsmauth/internal/policy"
 	"gsmauth/internal/state"
@@ -22,7 +23,7 @@ import (
 
 // Config is every setting. A field whose setting has a Problem holds its default.
 type Config struct {
-	Layout    *layout.Layout
+	File
 	Registry  dsn.Target
 	SQLServer dsn.Policy
 	Database  tenant.Limits
@@ -34,6 +35,7 @@ type Config struct {
 	HashKernel     string
 	HashIterations int
 	UpgradeHashes  bool
+	Pepper         identity.Secret
 	Policy         policy.Policy
 
 	Token    token.Settings
@@ -67,6 +69,12 @@ type Problem struct {
 
 func (p Problem) Error() string { return p.Setting + ": " + p.Text }
 
+// GuestHashing returns how to treat the hashes of a layout that is another application's.
+func (c Config) GuestHashing(sample func(ctx context.Context, tenant string) ([]identity.Secret, error)) password.GuestOptions {
+	shipped, _ := password.ParseShape(c.Layout.Hash) // a test parses each layout's
+	return password.GuestOptions{Pepper: c.Pepper, Default: cmp.Or(c.NewHashes, shipped), Write: c.NewHashes, Sample: sample}
+}
+
 // ServeErr joins the problems, or is nil if there are none.
 func (c Config) ServeErr() error { return c.join(true) }
 
@@ -86,7 +94,9 @@ func (c Config) join(serving bool) error {
 // Load reads NAME=VALUE pairs, as from os.Environ.
 func Load(environ []string) Config {
 	e := newEnvironment(environ)
-	c := Config{Layout: layout.Platform}
+	var c Config
+	c.readFile(e)
+	c.Token.Guest = c.Layout.Guest
 	c.readStores(e)
 	c.readPasswords(e)
 	c.Token.Lifetime = time.Duration(e.integer("JwtSettings__ExpirationMinutes", 240, 1, 525_600)) * time.Minute
@@ -152,6 +162,9 @@ func (c *Config) readPasswords(e *environment) {
 		e.warn("GSMAUTH_HASH_ITERATIONS", "is below .NET's 100000: new hashes are weak, and failed logins of unknown users end sooner than others")
 	}
 	c.UpgradeHashes = e.flag("GSMAUTH_HASH_UPGRADE", true)
+	if c.Pepper = e.secret("GSMAUTH_PEPPER"); c.Pepper != "" && !c.Layout.Guest {
+		e.warn("GSMAUTH_PEPPER", "is ignored: the platform's hashes have none")
+	}
 	c.Policy.MinLength = e.integer("GSMAUTH_PASSWORD_MIN_LENGTH", policy.DefaultMinLength, policy.LowestMinLength, 128)
 }
 

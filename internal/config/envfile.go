@@ -1,15 +1,10 @@
 package config
 
 import (
-	"errors"
 	"fmt"
-	"io"
-	"os"
 	"regexp"
 	"strings"
 )
-
-const maxEnvFile = 1 << 20
 
 var (
 	envFiller = regexp.MustCompile(`^(?:\s|[#;].*)*`)
@@ -24,17 +19,9 @@ var (
 // EnvironmentFile, in which nothing is expanded or run. It refuses a line that systemd
 // would skip, or read as something else than was meant. Its errors quote no value.
 func ReadEnvFile(path string) (environ []string, err error) {
-	file, err := os.Open(path)
+	raw, err := readSmallFile(path)
 	if err != nil {
 		return nil, err
-	}
-	defer file.Close()
-	raw, err := io.ReadAll(io.LimitReader(file, maxEnvFile+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(raw) > maxEnvFile {
-		return nil, errors.New("the file is over 1 MiB")
 	}
 	for text, rest := string(raw), string(raw); ; {
 		if rest = rest[len(envFiller.FindString(rest)):]; rest == "" {

@@ -41,3 +41,17 @@ func readSecretFile(path string) (string, error) {
 	}
 	return text, nil
 }
+
+func readSmallFile(path string) ([]byte, error) {
+	const maxBytes = 1 << 20
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	raw, err := io.ReadAll(io.LimitReader(file, maxBytes+1))
+	if len(raw) > maxBytes {
+		return nil, errors.New("the file is over 1 MiB")
+	}
+	return raw, err
+}

@@ -12,18 +12,22 @@ import (
 
 // trimmed returns row without the spaces around its values, which mean nothing.
 func trimmed(row identity.Database) identity.Database {
-	return identity.Database{
-		Server: strings.TrimSpace(row.Server), Name: strings.TrimSpace(row.Name), User: strings.TrimSpace(row.User),
-		Password: identity.Secret(strings.TrimSpace(string(row.Password))),
-	}
+	row.Server, row.Name, row.User = strings.TrimSpace(row.Server), strings.TrimSpace(row.Name), strings.TrimSpace(row.User)
+	row.Password = identity.Secret(strings.TrimSpace(string(row.Password)))
+	return row
 }
 
 // Tenant reads a registry row. Unless the row names a scheme, the tenant is on the
-// registry's engine and takes its TLS options. It never takes the registry's login.
+// registry's engine and takes its TLS options. It takes the registry's login only if Beside.
 func (p Policy) Tenant(registry Target, row identity.Database) (Target, error) {
 	row = trimmed(row)
+	if row.Beside && row.Name == "" && row.User == "" {
+		return registry, nil
+	}
 	t, err := p.readAsItStands(registry, row)
-	if registry.Engine == SQLServer && !scheme.MatchString(row.Server) {
+	if row.Beside || row.Connection != "" {
+		t, err = p.ofApplication(registry, row)
+	} else if registry.Engine == SQLServer && !scheme.MatchString(row.Server) {
 		theirs, theirErr := p.readPasted(row)
 		if theirErr == nil || err != nil && strings.Contains(row.Server, ";") {
 			t, err = theirs, theirErr
@@ -35,7 +39,7 @@ func (p Policy) Tenant(registry Target, row identity.Database) (Target, error) {
 	if t.Database == "" {
 		return Target{}, errors.New("DatabaseName is empty")
 	}
-	if t.Engine == SQLite && registry.Engine == SQLite && !filepath.IsAbs(t.Database) {
+	if t.Engine == SQLite && registry.Engine == SQLite && !filepath.IsAbs(t.Database) && (!row.Beside || row.Name != "") {
 		t.Database = filepath.Join(filepath.Dir(registry.Database), t.Database)
 	}
 	if p.VerifyTenants {

@@ -10,8 +10,11 @@ type Tenant struct {
 	CompanyID string
 	Database  Database
 	Active    bool
-	// Oversized names the columns that were too large to read. The row is then unusable.
-	Oversized string
+	// Schema, unless "", is the tenant's own in its database. Key is what marks its rows
+	// in a table that tenants share.
+	Schema, Key string
+	// Flaw, unless "", is why the row is unusable.
+	Flaw string
 }
 
 // Database says where a tenant's users are, in the registry's own words.
@@ -20,11 +23,16 @@ type Database struct {
 	Name     string
 	User     string
 	Password Secret
+	// Connection is a connection string for Engine, or else for the registry's. Beside says
+	// that the server and the login are the registry's. Either takes the place of Server.
+	Connection Secret
+	Engine     string
+	Beside     bool
 }
 
-// User is a row of a tenant's Users table. A nil text or a zero time is NULL.
+// User is a row of a tenant's table of users. A nil text or a zero time is NULL.
 type User struct {
-	ID                 string // a GUID in lower case
+	ID                 string // as text, and in lower case if it is a GUID
 	Username           string
 	FirstName          string
 	LastName           *string
@@ -40,11 +48,23 @@ type User struct {
 	PasswordUpdated    time.Time
 	// Oversized names the columns that were too large to read, and were left out.
 	Oversized string
+
+	// The rest is set only in another application's tables.
+	Roles []string
+	// Refusal is why the user is not Active.
+	Refusal Refusal
+	// SecondFactor says that the application demands one of this user.
+	SecondFactor bool
+	// Fingerprint changes with the hash and the application's own stamp, and is never 0.
+	Fingerprint int64
 }
 
-// PasswordStamp names the user's current password by when it was set, in Unix
-// microseconds, or 0 if that is not recorded. Rehashing a password keeps its stamp.
+// PasswordStamp names the user's current password: by its Fingerprint, or else by when it
+// was set, in Unix microseconds, which a rehash keeps. It is 0 if neither is known.
 func (u User) PasswordStamp() int64 {
+	if u.Fingerprint != 0 {
+		return u.Fingerprint
+	}
 	if u.PasswordUpdated.IsZero() {
 		return 0
 	}
@@ -57,6 +77,8 @@ type Claims struct {
 	UserID    string
 	CompanyID string
 	Profile   int32
+	// Roles are written for other services, and never read back.
+	Roles     []string
 	IssuedAt  time.Time
 	ExpiresAt time.Time
 	// PasswordStamp is the user's at sign-in; nil in tokens of the .NET service.

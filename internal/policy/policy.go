@@ -36,12 +36,14 @@ const (
 	Repetitive        // repeats, sequences or keyboard walks
 	NameBased         // mostly the names of the user, the company or the service
 	Unchanged         // set by the caller, who alone knows the old password
+	Unfit             // likewise: the hash's format would drop a part of it
 )
 
 // Error is a refusal. It holds no part of the password.
 type Error struct {
 	Reason    Reason
 	MinLength int
+	Cause     error // of Unfit
 }
 
 func (e *Error) Error() string {
@@ -56,6 +58,8 @@ func (e *Error) Error() string {
 		return "the password is mostly repeats, sequences or neighbouring keys: try several unrelated words"
 	case NameBased:
 		return "the password is mostly the name of the user, the company or the service: try several unrelated words"
+	case Unfit:
+		return e.Cause.Error()
 	case Unchanged:
 		return "the new password is the same as the current one"
 	}

@@ -47,7 +47,7 @@ func (db *database) CreateDatabase(ctx context.Context) (created bool, err error
 	// The server is asked first: after a login to a missing database, PgBouncer tries no other for a while.
 	home := db.target
 	home.Database = db.engine.Admin().SQL().Home
-	server, err := open(home, db.timeout, nil)
+	server, err := open(nil, nil, home, db.timeout)
 	if err != nil {
 		return false, err
 	}
@@ -80,12 +80,15 @@ func (db *database) CreateTable(ctx context.Context) (created bool, err error) {
 		if _, err := db.describe(s); !errors.As(err, &shape) || len(shape.Columns) > 0 {
 			return err
 		}
+		if !engine.Plain(db.spec) {
+			return declinedError{fmt.Errorf("table %q has names that need quotes: create it yourself", db.spec.Name)}
+		}
 		statements, err := db.engine.Admin().NewTable(s, db.spec)
 		if err != nil {
 			return err
 		}
 		created = true
-		db.table.Store(nil)
+		db.forget()
 		return s.Atomically(func(s *engine.Session) error {
 			for _, statement := range statements {
 				if err := s.Run(statement); err != nil {
@@ -98,12 +101,20 @@ func (db *database) CreateTable(ctx context.Context) (created bool, err error) {
 	return created && err == nil, err
 }
 
-// Probe fails unless the table is there, has its columns and may be read.
+// Probe fails unless each table is there, has its columns and may be read.
 func (db *database) Probe(ctx context.Context) error {
 	return db.call(ctx, func(s *engine.Session) error {
-		return db.read(s, selection{where: func(*engine.Query) string { return "1 = 0" }}, func(*row) {})
+		for _, spec := range db.specs {
+			if err := db.read(s, selection{table: spec, where: func(*engine.Query) string { return "1 = 0" }}, func(*row) {}); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 }
+
+// Engine is the kind of database.
+func (db *database) Engine() dsn.Engine { return db.target.Engine }
 
 // Exposed says whether the connection crosses a network unencrypted.
 func (db *database) Exposed(ctx context.Context) (exposed bool, err error) {
@@ -134,8 +145,10 @@ func (u *Users) Writable(ctx context.Context) (writable bool, err error) {
 			return err
 		}
 		var columns []engine.Column
-		for _, field := range []layout.Field{layout.LastLogin, layout.Hash, layout.PasswordChanged, layout.MustChange} {
-			columns = append(columns, q.Columns[field])
+		for field, column := range q.Columns {
+			if field.Written() {
+				columns = append(columns, column)
+			}
 		}
 		writable, err = u.engine.Admin().Writable(s, q.Table, columns)
 		return err
@@ -148,7 +161,7 @@ func (u *Users) NameIndex(ctx context.Context) (advice engine.IndexAdvice, err e
 	err = u.call(ctx, func(s *engine.Session) error {
 		q, err := u.query(s)
 		if err == nil {
-			advice, err = u.engine.Admin().NameIndex(s, q, q.Columns[layout.Name])
+			advice, err = u.engine.Admin().NameIndex(s, q, q.Columns[u.layout.Matching.Field()], u.layout.Matching == layout.AnyCase)
 		}
 		return err
 	})

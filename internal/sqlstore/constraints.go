@@ -146,3 +146,30 @@ func (c *Constraints) Explain(err error) error {
 	}
 	return err
 }
+
+// fits fails, naming the column, unless the main table would take fields.
+func (db *database) fits(ctx context.Context, fields []value) error {
+	var c *Constraints
+	err := db.call(ctx, func(s *engine.Session) error {
+		q, err := db.query(s)
+		if err != nil {
+			return err
+		}
+		for _, f := range fields {
+			if q.Column(f.field) == "" {
+				return &ShapeError{Table: db.spec.Name, Columns: []string{db.spec.NameOf(f.field)}}
+			}
+		}
+		c, err = db.constraints(s, q.Table)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	for _, f := range fields {
+		if cause := c.refusal(f); cause != "" {
+			return fmt.Errorf("%s %s", db.spec.NameOf(f.field), cause)
+		}
+	}
+	return nil
+}

@@ -13,8 +13,9 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
-	"sync/atomic"
+	"sync"
 	"time"
 
 	"gsmauth/internal/dsn"
@@ -41,26 +42,36 @@ var engines = map[dsn.Engine]engine.Engine{
 	dsn.SQLite:    sqlite.Engine,
 }
 
-// database is a pool of connections to one database, of which one table is used.
-type database struct {
+// link is a pool of connections to one database.
+type link struct {
 	pool    *sql.DB
 	engine  engine.Engine
 	target  dsn.Target
 	timeout time.Duration
-	spec    *layout.Table
-	table   atomic.Pointer[described] // nil until read from the catalog, and after a refused statement
+
+	layout   *layout.Layout
+	specs    []*layout.Table // those of its tables that are in this database
+	spec     *layout.Table   // the main one
+	catalogs sync.Map        // of *catalog, by schema
 }
 
-// open checks the target's options but does not connect.
-func open(target dsn.Target, timeout time.Duration, spec *layout.Table) (*database, error) {
+// database is a link as one tenant sees it: in its own schema, or among its own rows, if it has them.
+type database struct {
+	*link
+	schema, key string
+}
+
+// open checks the target's options but does not connect. The first of tables is the main one.
+func open(l *layout.Layout, tables []*layout.Table, target dsn.Target, timeout time.Duration) (*database, error) {
 	e := engines[target.Engine]
 	connector, err := e.Connector(target)
 	if err != nil {
 		return nil, err
 	}
-	db := &database{
-		pool: sql.OpenDB(connector), engine: e, target: target, spec: spec,
-		timeout: cmp.Or(target.CommandTimeout, timeout),
+	db := &database{link: &link{pool: sql.OpenDB(connector), engine: e, target: target, timeout: cmp.Or(target.CommandTimeout, timeout), layout: l}}
+	if len(tables) > 0 {
+		db.spec = tables[0]
+		db.specs = slices.DeleteFunc(tables, func(t *layout.Table) bool { return t.Name == "" })
 	}
 	db.SetPoolSize(cmp.Or(target.PoolSize, defaultPoolSize))
 	db.pool.SetConnMaxLifetime(cmp.Or(target.Lifetime, defaultLifetime))
@@ -90,7 +101,7 @@ func (db *database) call(ctx context.Context, work func(*engine.Session) error) 
 func (db *database) repeatable(ctx context.Context, work func(*engine.Session) error) error {
 	ctx, cancel := context.WithTimeout(ctx, db.timeout)
 	defer cancel()
-	knewTable := db.table.Load() != nil
+	knewTable := db.known() != nil
 	err := db.attempt(ctx, work)
 	var refused connectError
 	if err == nil || ctx.Err() != nil || errors.As(err, &refused) {
@@ -99,7 +110,7 @@ func (db *database) repeatable(ctx context.Context, work func(*engine.Session) e
 	if db.classify(err) == engine.Unreachable {
 		db.pool.SetMaxIdleConns(0)
 		db.pool.SetMaxIdleConns(db.pool.Stats().MaxOpenConnections)
-	} else if !knewTable || db.table.Load() != nil {
+	} else if !knewTable || db.known() != nil {
 		return db.explain(ctx, err)
 	}
 	return db.explain(ctx, db.attempt(ctx, work))
@@ -121,7 +132,7 @@ func (db *database) attempt(ctx context.Context, work func(*engine.Session) erro
 		}
 		kind := db.classify(err)
 		if kind == engine.Rejected {
-			db.table.Store(nil)
+			db.forget()
 		}
 		if kind != engine.Locked {
 			return err
@@ -222,8 +233,9 @@ func overdue(ctx context.Context) bool {
 	return ok && !time.Now().Before(deadline)
 }
 
-// hashText matches the start of an Identity hash, v2 or v3, and any base64 after it.
-var hashText = regexp.MustCompile(`AQAAAA[A-Za-z0-9+/=]*|A[A-P][A-Za-z0-9+/]{64}==`)
+// hashText matches the start of an Identity hash, v2 or v3, or of another framework's, and the rest of it.
+var hashText = regexp.MustCompile(`AQAAAA[A-Za-z0-9+/=]*|A[A-P][A-Za-z0-9+/]{64}==|` +
+	`(?:\$(?:2[aby]|argon2i?d?)|pbkdf2_sha\d+|scrypt)\$[\w$./+=,]*`)
 
 const maxErrorBytes = 2 << 10
 

@@ -27,7 +27,7 @@ func TestLookupsUseAnIndex(t *testing.T) {
 		if kind == dsn.Postgres {
 			db.Run("ANALYZE")
 		}
-		wheres := []func(*engine.Query) string{func(q *engine.Query) string { return sameID(q, rows[0].ID) }}
+		wheres := []func(*engine.Query) string{func(q *engine.Query) string { return sameKey(q, layout.ID, rows[0].ID) }}
 		for _, name := range []string{"JOSÉ7", "nobody", "ñadie"} {
 			wheres = append(wheres, func(q *engine.Query) string {
 				return users.engine.SameName(q, q.Columns[layout.Name], identity.Forms(name)...)
@@ -52,7 +52,7 @@ func planOf(t *testing.T, users *Users, where func(*engine.Query) string) string
 	testkit.Must(t, users.call(t.Context(), func(s *engine.Session) error {
 		q, err := users.query(s)
 		testkit.Must(t, err)
-		statement, _ := selection{where: where, maxRows: maxCandidates}.statement(q)
+		statement, _ := users.statement(selection{where: where, maxRows: maxCandidates}, q)
 		switch users.target.Engine {
 		case dsn.SQLite:
 			statement = "EXPLAIN QUERY PLAN " + statement

@@ -17,37 +17,23 @@ type Registry struct{ *database }
 
 // OpenRegistry returns a pool that connects when first used. Each call gets timeout.
 func OpenRegistry(l *layout.Layout, target dsn.Target, timeout time.Duration) (*Registry, error) {
-	db, err := open(target, timeout, &l.Tenants)
+	db, err := open(l, l.RegistryTables(), target, timeout)
 	if err != nil {
 		return nil, err
 	}
 	return &Registry{db}, nil
 }
 
-// Tenants returns every row, active or not. CompanyID is as stored, untrimmed.
-func (r *Registry) Tenants(ctx context.Context) (tenants []identity.Tenant, err error) {
-	all := selection{fields: []layout.Field{layout.ID, layout.Server, layout.Database, layout.User, layout.Password, layout.Active}, maxRows: maxTenants}
-	err = r.repeatable(ctx, func(s *engine.Session) error {
-		tenants = nil
-		return r.read(s, all, func(t *row) {
-			tenants = append(tenants, identity.Tenant{
-				CompanyID: t.text(layout.ID), Active: t.flag(layout.Active), Oversized: t.oversizedNames(),
-				Database: identity.Database{
-					Server: t.text(layout.Server), Name: t.text(layout.Database), User: t.text(layout.User), Password: identity.Secret(t.text(layout.Password)),
-				},
-			})
-		})
-	})
-	return tenants, err
-}
-
 // Styles returns the theme of the tenant whose id is stored as companyID, or nil
 // if it, or the column, is absent. Its error wraps identity.ErrOversized if that is too large.
 func (r *Registry) Styles(ctx context.Context, companyID string) (styles *string, err error) {
+	if !r.spec.Has(layout.Theme) {
+		return nil, nil
+	}
 	var oversized bool
 	err = r.repeatable(ctx, func(s *engine.Session) error {
-		if t := r.table.Load(); t != nil && t.Column(layout.Theme) == "" {
-			r.table.Store(nil) // the column may have been added since
+		if known := r.known(); known != nil && known.tables[r.spec].Column(layout.Theme) == "" {
+			r.forget() // the column may have been added since
 		}
 		if q, err := r.query(s); err != nil || q.Column(layout.Theme) == "" {
 			return err

@@ -33,32 +33,6 @@ func databaseFields(d identity.Database) []value {
 	return []value{{layout.Server, d.Server}, {layout.Database, d.Name}, {layout.User, d.User}, {layout.Password, string(d.Password)}}
 }
 
-func (r *Registry) fits(ctx context.Context, fields []value) error {
-	var c *Constraints
-	err := r.call(ctx, func(s *engine.Session) error {
-		q, err := r.query(s)
-		if err != nil {
-			return err
-		}
-		for _, f := range fields {
-			if q.Column(f.field) == "" {
-				return &ShapeError{Table: r.spec.Name, Columns: []string{r.spec.NameOf(f.field)}}
-			}
-		}
-		c, err = r.constraints(s, q.Table)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	for _, f := range fields {
-		if cause := c.refusal(f); cause != "" {
-			return fmt.Errorf("%s %s", r.spec.NameOf(f.field), cause)
-		}
-	}
-	return nil
-}
-
 func (r *Registry) update(ctx context.Context, companyID string, fields ...value) error {
 	if err := r.fits(ctx, fields); err != nil {
 		return err

@@ -24,27 +24,41 @@ func (e *ShapeError) Error() string {
 	return fmt.Sprintf("table %s lacks the column %s", e.Table, strings.Join(e.Columns, ", "))
 }
 
-// described is a table as the catalog had it at some time.
-type described struct {
-	*engine.Table
-	at time.Time
+// catalog is the layout's tables as one schema had them at some time. It lacks the
+// optional ones that are not there.
+type catalog struct {
+	tables map[*layout.Table]*engine.Table
+	at     time.Time
 }
 
 // catalogLifetime bounds how long a change to a table goes unnoticed if it breaks no statement.
 const catalogLifetime = time.Minute
 
-// query starts a statement on the database's table.
-func (db *database) query(s *engine.Session) (*engine.Query, error) {
-	known := db.table.Load()
+// known is nil until the catalog has been read, and after a refused statement.
+func (db *database) known() *catalog {
+	c, _ := db.catalogs.Load(db.schema)
+	known, _ := c.(*catalog)
+	return known
+}
+
+func (db *database) forget() { db.catalogs.Delete(db.schema) }
+
+// query starts a statement on the database's main table.
+func (db *database) query(s *engine.Session) (*engine.Query, error) { return db.queryOf(s, db.spec) }
+
+// queryOf starts a statement on any of the layout's tables. It is nil for one that is not there.
+func (db *database) queryOf(s *engine.Session, spec *layout.Table) (_ *engine.Query, err error) {
+	known := db.known()
 	if known == nil || time.Since(known.at) > catalogLifetime {
-		t, err := db.describe(s)
-		if err != nil {
+		if known, err = db.describe(s); err != nil {
 			return nil, err
 		}
-		known = &described{t, time.Now()}
-		db.table.Store(known)
+		db.catalogs.Store(db.schema, known)
 	}
-	return &engine.Query{Table: known.Table, Dialect: db.engine.Dialect()}, nil
+	if t := known.tables[spec]; t != nil {
+		return &engine.Query{Table: t, Dialect: db.engine.Dialect()}, nil
+	}
+	return nil, nil
 }
 
 type catalogRow struct {
@@ -53,19 +67,81 @@ type catalogRow struct {
 	collation                         sql.NullString
 }
 
-// describe reads the table's real names from the catalog. Errors are no guide: on
-// Babelfish a missing table, a missing column and a refusal share one number.
-func (db *database) describe(s *engine.Session) (*engine.Table, error) {
-	spec, d := db.spec, db.engine.Dialect()
-	var rows []catalogRow
+// maxCatalogRows has room for the columns of some thousands of tables.
+const maxCatalogRows = 200_000
+
+// readCatalog lists the columns that meet a condition.
+func (db *database) readCatalog(s *engine.Session, where func(*engine.Query) string) (rows []catalogRow, err error) {
+	q := &engine.Query{Dialect: db.engine.Dialect()}
+	statement := fmt.Sprintf(q.Dialect.First, maxCatalogRows, fmt.Sprintf(q.Dialect.Catalog, where(q)))
 	var r catalogRow
-	err := s.Each(d.Catalog, []any{strings.ToLower(spec.Name)},
-		[]any{&r.schema, &r.isDefault, &r.table, &r.rowSecurity, &r.column, &r.collation, &r.fixedSize}, func() { rows = append(rows, r) })
+	err = s.Each(statement, q.Args, []any{&r.schema, &r.isDefault, &r.table, &r.rowSecurity, &r.column, &r.collation, &r.fixedSize},
+		func() { rows = append(rows, r) })
+	return rows, err
+}
+
+// describe reads the tables' real names from the catalog. Errors are no guide: on
+// Babelfish a missing table, a missing column and a refusal share one number.
+func (db *database) describe(s *engine.Session) (*catalog, error) {
+	known := &catalog{map[*layout.Table]*engine.Table{}, time.Now()}
+	if len(db.specs) == 0 {
+		return known, nil
+	}
+	rows, err := db.readCatalog(s, func(q *engine.Query) string {
+		var lower, spellings []string
+		for _, t := range db.specs {
+			lower, spellings = append(lower, strings.ToLower(t.Name)), append(spellings, t.Name, strings.ToLower(t.Name), strings.ToUpper(t.Name))
+		}
+		if db.schema == "" {
+			// LOWER may know only ASCII.
+			return "(LOWER(" + q.Dialect.CatalogTable + ") IN " + q.List(lower) + " OR " + q.Dialect.CatalogTable + " IN " + q.List(spellings) + ")"
+		}
+		// Among thousands of schemas, only this form is found by an index.
+		return q.Dialect.CatalogSchema + " = " + q.Arg(db.schema) + " AND " + q.Dialect.CatalogTable + " IN " + q.List(spellings)
+	})
 	if err != nil {
 		return nil, err
 	}
-	if rows = choose(spec, rows, d); len(rows) == 0 {
-		return nil, &ShapeError{Table: d.Qualified(spec)}
+	for _, spec := range db.specs {
+		if own := db.choose(spec, rows); len(own) > 0 || !spec.Optional {
+			if known.tables[spec], err = db.tableOf(spec, own); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return known, nil
+}
+
+// choose returns the rows of one table: that in the best schema and, where several
+// there differ only in case, the one with the layout's spelling.
+func (db *database) choose(spec *layout.Table, rows []catalogRow) []catalogRow {
+	schemas := spec.Schemas
+	if len(schemas) == 0 || db.schema != "" {
+		schemas = []string{db.schema}
+	}
+	for _, schema := range schemas {
+		var best *catalogRow
+		for i, r := range rows {
+			here := !db.engine.Dialect().HasSchemas || strings.EqualFold(r.schema, schema) || schema == "" && bool(r.isDefault)
+			if here && strings.EqualFold(r.table, spec.Name) && (best == nil || r.table == spec.Name && best.table != spec.Name) {
+				best = &rows[i]
+			}
+		}
+		if best != nil {
+			return slices.DeleteFunc(slices.Clone(rows), func(r catalogRow) bool { return r.schema != best.schema || r.table != best.table })
+		}
+	}
+	return nil
+}
+
+func (db *database) tableOf(spec *layout.Table, rows []catalogRow) (*engine.Table, error) {
+	d := db.engine.Dialect()
+	wrong := &ShapeError{Table: d.Qualified(spec)}
+	if db.schema != "" {
+		wrong.Table = db.schema + "." + spec.Name
+	}
+	if len(rows) == 0 {
+		return nil, wrong
 	}
 	t := &engine.Table{
 		Spec: spec, Name: d.Quote(rows[0].table), Columns: map[layout.Field]engine.Column{},
@@ -75,7 +151,6 @@ func (db *database) describe(s *engine.Session) (*engine.Table, error) {
 		t.Name = d.Quote(rows[0].schema) + "." + t.Name
 		t.CatalogKey = []any{rows[0].schema, rows[0].table}
 	}
-	var missing []string
 	for _, c := range spec.Columns {
 		i := slices.IndexFunc(rows, func(r catalogRow) bool { return strings.EqualFold(r.column, c.Name) })
 		if i < 0 {
@@ -85,45 +160,26 @@ func (db *database) describe(s *engine.Session) (*engine.Table, error) {
 		case i >= 0:
 			t.Columns[c.Field] = rows[i].as(c, d)
 		case c.Alias != "":
-			missing = append(missing, c.Name+" (or "+c.Alias+")")
+			wrong.Columns = append(wrong.Columns, c.Name+" (or "+c.Alias+")")
 		case !c.Optional:
-			missing = append(missing, c.Name)
+			wrong.Columns = append(wrong.Columns, c.Name)
 		}
 	}
-	if missing != nil {
-		return nil, &ShapeError{Table: d.Qualified(spec), Columns: missing}
+	if wrong.Columns != nil {
+		return nil, wrong
 	}
 	return t, nil
 }
 
-// as returns r as a layout's column. A GUID is always read as text, since SQL Server's
-// driver hands over its bytes in mixed order.
+// as returns r as a layout's column. What refers to a row is always read as text, since it
+// may be a GUID, whose bytes SQL Server's driver hands over in mixed order.
 func (r catalogRow) as(c layout.Column, d *engine.Dialect) engine.Column {
 	found := engine.Column{Name: r.column, Quoted: d.Quote(r.column), Collation: r.collation.String, MaxBytes: maxValueBytes}
-	if c.Kind == layout.LongText {
+	if c.Field == layout.Theme {
 		found.MaxBytes = maxThemeBytes
 	}
-	if found.Value = found.Quoted; !r.fixedSize || c.Kind == layout.GUID {
+	if found.Value = found.Quoted; !bool(r.fixedSize) || c.Field.Refers() {
 		found.Value = fmt.Sprintf(d.Bounded, found.Quoted, found.MaxBytes+1)
 	}
 	return found
-}
-
-// choose keeps the rows of one table: that in the best schema and, where several
-// there differ only in case, the one with the layout's spelling.
-func choose(spec *layout.Table, rows []catalogRow, d *engine.Dialect) []catalogRow {
-	for _, schema := range spec.Schemas {
-		var best *catalogRow
-		for i, r := range rows {
-			here := !d.HasSchemas || strings.EqualFold(r.schema, schema) || schema == "" && bool(r.isDefault)
-			if here && (best == nil || r.table == spec.Name) {
-				best = &rows[i]
-			}
-		}
-		if best != nil {
-			chosen := *best
-			return slices.DeleteFunc(rows, func(r catalogRow) bool { return r.schema != chosen.schema || r.table != chosen.table })
-		}
-	}
-	return nil
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"golang.org/x/text/unicode/norm"
@@ -16,105 +15,139 @@ import (
 	"gsmauth/internal/sqlstore/engine"
 )
 
-// Users is one tenant's table of users.
+// Users is one tenant's users.
 type Users struct{ *database }
 
-// OpenUsers returns a pool that connects when first used. Each call gets timeout.
+// OpenUsers returns a pool that connects when first used. Each call gets timeout. Where
+// tenants share the database, take Of one of them.
 func OpenUsers(l *layout.Layout, target dsn.Target, timeout time.Duration) (*Users, error) {
-	db, err := open(target, timeout, &l.Users)
+	db, err := open(l, l.UserTables(), target, timeout)
 	if err != nil {
 		return nil, err
 	}
 	return &Users{db}, nil
 }
 
-// ByName returns the user that name means under identity.Match, or an error that
-// wraps identity.ErrNoUser. It sends the same statements whether or not there is one.
-func (u *Users) ByName(ctx context.Context, name string) (identity.User, error) {
-	rows, err := u.candidates(ctx, name)
+// OpenTenant is OpenUsers for one tenant of a registry.
+func OpenTenant(l *layout.Layout, policy dsn.Policy, registry dsn.Target, t identity.Tenant, timeout time.Duration) (*Users, error) {
+	if t.Flaw != "" {
+		return nil, errors.New(t.Flaw)
+	}
+	target, err := policy.Tenant(registry, t.Database)
 	if err != nil {
-		return identity.User{}, err
+		return nil, err
 	}
-	row, ok := identity.Match(name, rows, func(r userRow) string { return r.Username })
-	if !ok {
-		return identity.User{}, u.noUser()
+	users, err := OpenUsers(l, target, timeout)
+	if err != nil {
+		return nil, err
 	}
-	return row.checked()
+	return users.Of(t), nil
 }
 
-// candidates returns the rows that may hold name, in any of its forms.
-func (u *Users) candidates(ctx context.Context, name string) ([]userRow, error) {
-	if !identity.Typeable(name) || identity.Width(identity.Fold(name)) > identity.MaxLongName {
-		return nil, nil
+// Of returns the users of a tenant in the same database, on the same connections.
+func (u *Users) Of(t identity.Tenant) *Users {
+	return &Users{&database{link: u.link, schema: t.Schema, key: t.Key}}
+}
+
+// ByName returns the user that name means, or an error that wraps identity.ErrNoUser. It
+// sends the same statements whether or not there is one, and so leaves out what Complete adds.
+func (u *Users) ByName(ctx context.Context, name string) (identity.User, error) {
+	rows, key, err := u.named(ctx, name)
+	if err != nil && !errors.Is(err, identity.ErrNoUser) {
+		return identity.User{}, err
 	}
-	forms := identity.Forms(name)
-	where := func(q *engine.Query) string { return u.engine.SameName(q, q.Columns[layout.Name], forms...) }
-	rows, err := u.find(ctx, where)
-	if errors.Is(err, errUntranslatable) && len(forms) > 1 {
-		// A code page has no combining accents, and may still hold the composed form.
-		forms = []string{norm.NFC.String(identity.Trim(name))}
-		rows, err = u.find(ctx, where)
+	// A deleted user's name may have been taken again.
+	rows = slices.DeleteFunc(rows, func(r Record) bool { return r.Refusal == identity.Deleted })
+	user := identity.User{}
+	if row, ok := closest(name, rows); ok {
+		user, err = row.checked()
+	} else if err == nil {
+		err = u.noUser()
 	}
-	if errors.Is(err, errUntranslatable) {
-		return nil, nil // a name that the database cannot hold is not in it
+	if err != nil {
+		return user, &identity.UnknownNameError{Key: key, Err: err}
 	}
+	return user, nil
+}
+
+// closest picks among rows that all have name's key.
+func closest(name string, rows []Record) (Record, bool) {
+	if len(rows) == 1 {
+		return rows[0], true
+	}
+	return identity.Match(name, rows, func(r Record) string { return r.Username })
+}
+
+// Named returns every user whose name is the same as name, by the layout's matching.
+func (u *Users) Named(ctx context.Context, name string) ([]Record, error) {
+	rows, _, err := u.named(ctx, name)
 	return rows, err
 }
 
+func (u *Users) named(ctx context.Context, name string) (rows []Record, key string, err error) {
+	if !identity.Typeable(name) {
+		return nil, "", nil
+	}
+	matching, ignoresCase := u.layout.Matching, false
+	where := func(q *engine.Query) string {
+		ignoresCase = q.Columns[layout.Name].IgnoresCase()
+		return u.sameName(q, matching.Spellings(name))
+	}
+	rows, err = u.find(ctx, where)
+	if composed := norm.NFC.String(identity.Trim(name)); errors.Is(err, errUntranslatable) && len(identity.Forms(name)) > 1 {
+		// A code page has no combining accents, and may still hold the composed form.
+		rows, err = u.find(ctx, func(q *engine.Query) string {
+			return u.sameName(q, slices.DeleteFunc(matching.Spellings(composed), func(s string) bool { return !norm.NFC.IsNormalString(s) }))
+		})
+	}
+	if errors.Is(err, errUntranslatable) {
+		err = nil // a name that the database cannot hold is not in it
+	}
+	key = matching.Key(name, ignoresCase)
+	return slices.DeleteFunc(rows, func(r Record) bool { return matching.Key(r.Username, ignoresCase) != key }), key, err
+}
+
+func (u *Users) sameName(q *engine.Query, spellings []string) string {
+	column := q.Columns[u.layout.Matching.Field()]
+	if u.layout.Matching == layout.AnyCase {
+		return u.engine.SameName(q, column, spellings...)
+	}
+	return column.Quoted + " IN " + q.List(spellings)
+}
+
 func (u *Users) noUser() error {
-	if t := u.table.Load(); t != nil && t.RowSecurity {
+	if known := u.known(); known != nil && known.tables[u.spec].RowSecurity {
 		return fmt.Errorf("%w, or row-level security hides the row from this database user", identity.ErrNoUser)
 	}
 	return identity.ErrNoUser
 }
 
-// ByID returns the user with a GUID, or an error that wraps identity.ErrNoUser.
+// ByID returns the user with an id, complete, or an error that wraps identity.ErrNoUser.
 func (u *Users) ByID(ctx context.Context, id string) (identity.User, error) {
-	id, ok := identity.ParseGUID(id)
+	id, ok := u.parseID(id)
 	if !ok {
 		return identity.User{}, identity.ErrNoUser
 	}
-	rows, err := u.find(ctx, func(q *engine.Query) string { return sameID(q, id) })
-	if err != nil {
+	rows, err := u.find(ctx, func(q *engine.Query) string { return sameKey(q, layout.ID, id) })
+	if err != nil && !errors.Is(err, errUntranslatable) {
 		return identity.User{}, err
 	}
-	if len(rows) != 1 {
+	if rows = slices.DeleteFunc(rows, func(r Record) bool { return r.ID != id }); len(rows) != 1 {
 		return identity.User{}, u.noUser()
 	}
-	return rows[0].checked()
-}
-
-// sameID allows for text columns, in which .NET writes GUIDs in upper case.
-func sameID(q *engine.Query, id string) string {
-	return q.In(layout.ID, id, strings.ToUpper(id))
-}
-
-// userRow is a user and what, if anything, makes the row unfit to sign in with.
-type userRow struct {
-	identity.User
-	flaw string
-	key  string // the id as stored
-}
-
-// checked leaves out the details that were too large to read.
-func (r userRow) checked() (identity.User, error) {
-	if r.flaw != "" {
-		return identity.User{}, fmt.Errorf("%w: the row of %q is ignored because its %s", identity.ErrNoUser, r.Username, r.flaw)
+	user, err := rows[0].checked()
+	if err != nil {
+		return user, err
 	}
-	for _, detail := range []**string{&r.LastName, &r.FullName, &r.Email, &r.Department, &r.Location} {
-		if *detail != nil && **detail == tooLarge {
-			*detail = nil
-		}
-	}
-	return r.User, nil
+	return u.Complete(ctx, user)
 }
 
-var errUntranslatable = errors.New("the database's character set cannot hold the text")
+var errUntranslatable = errors.New("the column cannot hold such a value")
 
-func (u *Users) find(ctx context.Context, where func(*engine.Query) string) (rows []userRow, err error) {
+func (u *Users) find(ctx context.Context, where func(*engine.Query) string) (rows []Record, err error) {
 	err = u.repeatable(ctx, func(s *engine.Session) error {
 		rows = nil
-		err := u.read(s, selection{where: where, maxRows: maxCandidates}, func(r *row) { rows = append(rows, toUser(r)) })
+		err := u.read(s, selection{where: where, maxRows: maxCandidates}, func(r *row) { rows = append(rows, u.record(r)) })
 		if err != nil && u.classify(err) == engine.Untranslatable {
 			return declinedError{errUntranslatable}
 		}
@@ -126,28 +159,16 @@ func (u *Users) find(ctx context.Context, where func(*engine.Query) string) (row
 	return rows, err
 }
 
-func toUser(r *row) userRow {
-	id, isGUID := identity.ParseGUID(r.text(layout.ID))
-	profile, updated := r.number(layout.Profile), r.instant(layout.PasswordChanged)
-	user := userRow{key: r.text(layout.ID), User: identity.User{
-		ID: id, Username: r.text(layout.Name), FirstName: r.text(layout.FirstName), LastName: r.optional(layout.LastName),
-		FullName: r.optional(layout.FullName), Email: r.optional(layout.Email), Department: r.optional(layout.Department), Location: r.optional(layout.Location),
-		Profile: profile.value, MustChangePassword: r.flag(layout.MustChange), Active: r.flag(layout.Active),
-		PasswordHash: identity.Secret(r.text(layout.Hash)), LastSession: r.instant(layout.LastLogin).value, PasswordUpdated: updated.value,
-		Oversized: r.oversizedNames(),
-	}}
-	vital := slices.IndexFunc(r.oversized, func(field layout.Field) bool {
-		return slices.Contains([]layout.Field{layout.ID, layout.Name, layout.Hash, layout.MustChange, layout.Active}, field)
+// sampleSize is enough to tell a tenant's usual hash from the odd ones.
+const sampleSize = 200
+
+// Hashes returns a sample of the hashes: those of the newest users, where ids count up.
+func (u *Users) Hashes(ctx context.Context) (hashes []identity.Secret, err error) {
+	err = u.repeatable(ctx, func(s *engine.Session) error {
+		hashes = nil
+		return u.read(s, selection{fields: []layout.Field{layout.Hash}, maxRows: sampleSize, newest: true}, func(r *row) {
+			hashes = append(hashes, identity.Secret(r.text(layout.Hash)))
+		})
 	})
-	switch {
-	case vital >= 0:
-		user.flaw = r.spec.NameOf(r.oversized[vital]) + " is too large to read"
-	case !isGUID:
-		user.flaw = r.spec.NameOf(layout.ID) + " is not a GUID"
-	case !profile.ok:
-		user.flaw = r.spec.NameOf(layout.Profile) + " is not a whole number"
-	case updated.unreadable:
-		user.flaw = r.spec.NameOf(layout.PasswordChanged) + " is not a date"
-	}
-	return user
+	return hashes, err
 }

@@ -5,38 +5,18 @@ import (
 	"time"
 
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
 	"gsmauth/internal/sqlstore/engine"
 )
-
-// Record is a row of Users, whether or not anyone can sign in with it.
-type Record struct {
-	identity.User
-	// Flaw, such as that its id is not a GUID, says why logins ignore the row, if they do.
-	Flaw string
-	key  string
-}
-
-func (r userRow) record() Record { return Record{r.User, r.flaw, r.key} }
 
 // Each visits every user, in no order. The deadline is on the wait for the next row.
 func (u *Users) Each(ctx context.Context, visit func(Record)) error {
 	return u.patiently(ctx, func(s *engine.Session, allow func(time.Duration)) error {
 		return u.read(s, selection{}, func(r *row) {
-			visit(toUser(r).record())
+			visit(u.record(r))
 			allow(u.timeout)
 		})
 	})
-}
-
-// Named returns every user whose name folds as name does.
-func (u *Users) Named(ctx context.Context, name string) (records []Record, err error) {
-	rows, err := u.candidates(ctx, name)
-	for _, r := range rows {
-		if identity.Fold(r.Username) == identity.Fold(name) {
-			records = append(records, r.record())
-		}
-	}
-	return records, err
 }
 
 // Change is a write to one user. It holds the user by pointer, so a value, such as a
@@ -88,4 +68,22 @@ func (c Change) fields() []value {
 		}
 	}
 	return written
+}
+
+// Add inserts all of the users or none.
+func (u *Users) Add(ctx context.Context, users ...identity.User) error {
+	changes := make([]Change, len(users))
+	for i := range users {
+		changes[i] = Insert(&users[i])
+	}
+	return u.Apply(ctx, changes, func(int) {})
+}
+
+func userFields(u identity.User) []value {
+	return []value{
+		{layout.ID, u.ID}, {layout.Name, u.Username}, {layout.FirstName, u.FirstName}, {layout.LastName, u.LastName},
+		{layout.FullName, u.FullName}, {layout.Email, u.Email}, {layout.Department, u.Department}, {layout.Location, u.Location},
+		{layout.Profile, u.Profile}, {layout.MustChange, u.MustChangePassword}, {layout.Active, u.Active},
+		{layout.Hash, u.PasswordHash}, {layout.LastLogin, u.LastSession}, {layout.PasswordChanged, u.PasswordUpdated},
+	}
 }

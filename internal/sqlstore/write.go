@@ -40,11 +40,11 @@ func insert(q *engine.Query, rows ...[]value) string {
 
 // updateExactly completes an UPDATE for the rows with ids, and says whether it met one row for each.
 func updateExactly(s *engine.Session, q *engine.Query, update string, ids ...string) (bool, error) {
-	update += " WHERE " + q.In(layout.ID, ids...)
+	update += " WHERE " + q.Column(layout.ID) + " IN " + q.List(ids)
 	n, err := s.Update(update, q.Args...)
 	if err == nil && n != int64(len(ids)) && q.Dialect.Miscounts {
 		count := &engine.Query{Table: q.Table, Dialect: q.Dialect}
-		statement := "SELECT COUNT(*) FROM " + q.Name + " WHERE " + count.In(layout.ID, ids...)
+		statement := "SELECT COUNT(*) FROM " + q.Name + " WHERE " + count.Column(layout.ID) + " IN " + count.List(ids)
 		err = s.Each(statement, count.Args, []any{&n}, func() {})
 	}
 	return n == int64(len(ids)), err

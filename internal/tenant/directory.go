@@ -42,6 +42,7 @@ const (
 
 // Directory is safe for concurrent use.
 type Directory struct {
+	layout   *layout.Layout
 	registry *sqlstore.Registry
 	limits   Limits
 	log      *slog.Logger
@@ -61,10 +62,10 @@ type Directory struct {
 // view is the outcome of one reading of the registry. Reading it whole makes a lookup
 // cost the same with 10 tenants or 10,000, and keeps invented ids away from the database.
 type view struct {
-	rows   []identity.Tenant // from the last good reading, as is byName
-	byName map[string][]identity.Tenant
-	readAt time.Time // when the last good reading began; zero if there was none
-	err    error     // why this reading failed
+	listing                   // from the last good reading
+	domains map[string]string // likewise: from a host name to a key
+	readAt  time.Time         // when the last good reading began; zero if there was none
+	err     error             // why this reading failed
 	// restUntil is the earliest time for the next reading. It keeps a flood of unknown
 	// ids from spending more than a twentieth of the time on the registry.
 	restUntil time.Time
@@ -78,7 +79,7 @@ func Open(l *layout.Layout, registry dsn.Target, policy dsn.Policy, limits Limit
 		return nil, err
 	}
 	d := &Directory{
-		registry: store, limits: limits, log: log, nudge: make(chan struct{}, 1), styles: newStyleCache(),
+		layout: l, registry: store, limits: limits, log: log, nudge: make(chan struct{}, 1), styles: newStyleCache(),
 		outages: outages{down: map[identity.Tenant]health{}, probing: map[identity.Tenant]bool{}},
 		pools:   newPools(l, limits, func(row identity.Database) (dsn.Target, error) { return policy.Tenant(registry, row) }),
 	}
@@ -102,7 +103,7 @@ func (d *Directory) poll() {
 	for d.life.Err() == nil {
 		next := time.After(pollInterval)
 		v := d.read()
-		d.pools.retire(func(p *pool) bool { return !v.lists(p.tenant) || p.expired() })
+		d.pools.retire(func(p *pool) bool { return !v.databases[p.database] || p.expired() })
 		d.outages.keep(v.lists)
 		select {
 		case <-d.life.Done():
@@ -119,19 +120,16 @@ func (d *Directory) poll() {
 func (d *Directory) read() *view {
 	old, start := d.view.Load(), time.Now()
 	rows, err := d.registry.Tenants(d.life)
-	v := &view{rows: old.rows, byName: old.byName, readAt: old.readAt, err: err, replaced: make(chan struct{})}
+	var domains map[string]string
+	if err == nil {
+		domains, err = d.registry.Domains(d.life)
+	}
+	v := &view{listing: old.listing, domains: old.domains, readAt: old.readAt, err: err, replaced: make(chan struct{})}
 	rest := 100 * time.Millisecond
 	if err == nil {
 		v.readAt, rest = start, min(max(rest, 20*time.Since(start)), pollInterval)
-		if !slices.Equal(rows, old.rows) {
-			v.rows, v.byName = rows, make(map[string][]identity.Tenant, len(rows))
-			for _, row := range rows {
-				key := identity.Fold(row.CompanyID)
-				v.byName[key] = append(v.byName[key], row)
-				if row.Oversized != "" && !old.lists(row) {
-					d.log.Error("a registry row is unusable: a value is too large to read", "tenant", row.CompanyID, "columns", row.Oversized)
-				}
-			}
+		if v.domains = domains; !slices.Equal(rows, old.rows) {
+			v.listing = d.list(rows, old)
 		}
 	}
 	v.restUntil = time.Now().Add(rest)
@@ -149,6 +147,29 @@ func (d *Directory) read() *view {
 	d.view.Store(v)
 	close(old.replaced)
 	return v
+}
+
+// listing is the registry's rows, and the ways to them.
+type listing struct {
+	rows      []identity.Tenant
+	byName    map[string][]identity.Tenant
+	databases map[identity.Database]bool
+	byKey     map[string][]string // only where a table of domains refers to keys
+}
+
+func (d *Directory) list(rows []identity.Tenant, old *view) listing {
+	l := listing{rows, make(map[string][]identity.Tenant, len(rows)), map[identity.Database]bool{}, map[string][]string{}}
+	for _, row := range rows {
+		name := identity.Fold(row.CompanyID)
+		l.byName[name], l.databases[row.Database] = append(l.byName[name], row), true
+		if key := cmp.Or(row.Key, row.CompanyID); d.layout.Domains.Name != "" && key != "" {
+			l.byKey[key] = append(l.byKey[key], strings.TrimSpace(row.CompanyID))
+		}
+		if row.Flaw != "" && !old.lists(row) {
+			d.log.Error("a registry row is unusable", "tenant", row.CompanyID, "error", row.Flaw)
+		}
+	}
+	return l
 }
 
 func (v *view) find(company string) (identity.Tenant, bool) {
@@ -217,7 +238,7 @@ func (d *Directory) reread(ctx context.Context, v *view) *view {
 	case <-ctx.Done():
 	case <-time.After(patience):
 		if d.view.Load() == v {
-			return &view{byName: v.byName, readAt: v.readAt, err: cmp.Or(v.err, context.DeadlineExceeded)}
+			return &view{listing: v.listing, domains: v.domains, readAt: v.readAt, err: cmp.Or(v.err, context.DeadlineExceeded)}
 		}
 	}
 	return d.view.Load()

@@ -76,7 +76,7 @@ func (d *Directory) judge(err error, took time.Duration) (_ health, conclusive b
 }
 
 // observe runs a read on p and records what it shows.
-func (d *Directory) observe(p *pool, read func() error) error {
+func (d *Directory) observe(t identity.Tenant, p *pool, read func() error) error {
 	start := time.Now()
 	err := read()
 	now, conclusive := d.judge(err, time.Since(start))
@@ -84,12 +84,12 @@ func (d *Directory) observe(p *pool, read func() error) error {
 	if !conclusive || now != up && d.pools.isRetired(p) {
 		return err
 	}
-	was := d.outages.swap(p.tenant, now)
+	was := d.outages.swap(t, now)
 	switch {
 	case was == up && now != up:
-		d.log.Error("tenant database is down", "tenant", p.tenant.CompanyID, "error", err)
+		d.log.Error("tenant database is down", "tenant", t.CompanyID, "error", err)
 	case was != up && now == up:
-		d.log.Info("tenant database is back", "tenant", p.tenant.CompanyID)
+		d.log.Info("tenant database is back", "tenant", t.CompanyID)
 	}
 	if now == silent && was != silent {
 		// Later requests must not queue behind its stuck connections.
@@ -124,10 +124,10 @@ func (d *Directory) probe(t identity.Tenant) {
 		defer cancel()
 		_ = d.use(ctx, claim{t, signedIn}, func(p *pool) error {
 			// Only good news counts: a probe too may outlast the outage on a dead link.
-			if _, err := p.users.ByID(ctx, identity.NewGUID()); errors.Is(err, identity.ErrUnavailable) || ctx.Err() != nil {
+			if _, err := p.users.Of(t).ByID(ctx, identity.NewGUID()); errors.Is(err, identity.ErrUnavailable) || ctx.Err() != nil {
 				return err
 			}
-			return d.observe(p, func() error { return nil })
+			return d.observe(t, p, func() error { return nil })
 		})
 	})
 }

@@ -3,6 +3,7 @@ package tenant
 import (
 	"container/list"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sort"
@@ -21,7 +22,7 @@ const (
 	maxWaiting = 512
 )
 
-// pools shares slots, each the right to one connection, among the tenants in use. A
+// pools shares slots, each the right to one connection, among the databases in use. A
 // pool starts with one slot, gains more as calls overlap, and gives all of them back
 // when it closes. Only a pool that serves no call is ever closed.
 type pools struct {
@@ -30,8 +31,8 @@ type pools struct {
 	locate func(identity.Database) (dsn.Target, error)
 
 	mu      sync.Mutex
-	open    map[identity.Tenant]*pool // by whole row: a changed row is another pool
-	idle    list.List                 // of *pool, least recently used first
+	open    map[identity.Database]*pool // tenants in one database share its pool
+	idle    list.List                   // of *pool, least recently used first
 	total   usage
 	servers map[string]usage
 	queue   []*waiter
@@ -44,7 +45,7 @@ type pools struct {
 type usage struct{ slots, busy, idle int }
 
 type pool struct {
-	tenant    identity.Tenant
+	database  identity.Database
 	server    string
 	users     *sqlstore.Users
 	slots     int
@@ -84,7 +85,7 @@ type waiter struct {
 func newPools(l *layout.Layout, limits Limits, locate func(identity.Database) (dsn.Target, error)) *pools {
 	return &pools{
 		layout: l, limits: limits, locate: locate,
-		open: map[identity.Tenant]*pool{}, servers: map[string]usage{}, waiting: map[claim]int{},
+		open: map[identity.Database]*pool{}, servers: map[string]usage{}, waiting: map[claim]int{},
 	}
 }
 
@@ -93,8 +94,8 @@ var errNoConnection = fmt.Errorf("database %w: every connection that it may have
 // acquire returns a tenant's pool with one slot reserved until release.
 func (ps *pools) acquire(ctx context.Context, c claim) (*pool, error) {
 	target, err := ps.locate(c.tenant.Database)
-	if c.tenant.Oversized != "" {
-		err = fmt.Errorf("%s is %w", c.tenant.Oversized, identity.ErrOversized)
+	if c.tenant.Flaw != "" {
+		err = errors.New(c.tenant.Flaw)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("database %w: its registry row is unusable: %w", identity.ErrUnavailable, err)
@@ -141,7 +142,7 @@ func (ps *pools) dequeued(w *waiter) {
 
 // grant settles w if that can be done now.
 func (ps *pools) grant(w *waiter) bool {
-	p := ps.open[w.tenant]
+	p := ps.open[w.tenant.Database]
 	switch {
 	case p != nil && p.busy < p.slots:
 	case p != nil && !ps.mayGrow(p), !ps.makeRoom(w):
@@ -154,8 +155,8 @@ func (ps *pools) grant(w *waiter) bool {
 				close(w.granted)
 				return true
 			}
-			p = &pool{tenant: w.tenant, server: w.server, users: users}
-			ps.open[w.tenant] = p
+			p = &pool{database: w.tenant.Database, server: w.server, users: users}
+			ps.open[w.tenant.Database] = p
 		}
 		p.slots++
 		p.users.SetPoolSize(p.slots)
@@ -189,7 +190,7 @@ func (ps *pools) makeRoom(w *waiter) bool {
 	}
 	for e := ps.idle.Front(); e != nil; e = e.Next() {
 		if p := e.Value.(*pool); !serverFull || p.server == w.server {
-			delete(ps.open, p.tenant)
+			delete(ps.open, p.database)
 			w.evicted = ps.close(p)
 			return true
 		}

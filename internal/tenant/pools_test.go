@@ -54,7 +54,7 @@ func TestIdlePoolsMakeRoomAndBusyOnesDoNot(t *testing.T) {
 	testkit.Eventually(t, "it waits", func() bool { return ps.status().Waiting == 1 })
 	ps.release(second)
 	third := <-waited
-	if ps.open[first.tenant] != first || ps.open[second.tenant] != nil {
+	if ps.open[first.database] != first || ps.open[second.database] != nil {
 		t.Error("the busy pool was evicted, or the idle one was not")
 	}
 	ps.release(third)
@@ -105,12 +105,12 @@ func TestCapsHoldUnderChurn(t *testing.T) {
 					return
 				}
 				ps.mu.Lock()
-				if p.tenant != tenant || p.busy > p.slots || p.slots > 3 || ps.servers[p.server].slots > 5 || ps.total.slots > 8 || p.idleEntry != nil {
+				if p.database != tenant.Database || p.busy > p.slots || p.slots > 3 || ps.servers[p.server].slots > 5 || ps.total.slots > 8 || p.idleEntry != nil {
 					t.Errorf("pool %+v under %+v", p, ps.total)
 				}
 				ps.mu.Unlock()
 				if random.IntN(20) == 0 {
-					ps.retire(func(p *pool) bool { return p.tenant == tenant })
+					ps.retire(func(p *pool) bool { return p.database == tenant.Database })
 				}
 				ps.release(p)
 			}

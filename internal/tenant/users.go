@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"gsmauth/internal/identity"
+	"gsmauth/internal/layout"
+	"gsmauth/internal/sqlstore"
 )
 
 // sideWriteTimeout bounds a write that a login can do without.
@@ -14,8 +16,9 @@ const sideWriteTimeout = time.Second
 
 // UserByName returns a company's user, as sqlstore.Users.ByName does.
 func (d *Directory) UserByName(ctx context.Context, company, name string) (user identity.User, err error) {
-	err = d.call(ctx, company, anyone, d.limits.Timeout, func(ctx context.Context, p *pool) error {
-		return d.observe(p, func() (err error) { user, err = p.users.ByName(ctx, name); return err })
+	err = d.lookUp(ctx, company, anyone, func(ctx context.Context, users *sqlstore.Users) (err error) {
+		user, err = users.ByName(ctx, name)
+		return err
 	})
 	if user.Oversized != "" {
 		d.log.Warn("a value is too large to read, and is left out", "tenant", company, "user", user.Username, "columns", user.Oversized)
@@ -23,38 +26,81 @@ func (d *Directory) UserByName(ctx context.Context, company, name string) (user 
 	return user, err
 }
 
-// UserByID returns a company's user, as sqlstore.Users.ByID does.
-func (d *Directory) UserByID(ctx context.Context, company, id string) (user identity.User, err error) {
-	err = d.call(ctx, company, signedIn, d.limits.Timeout, func(ctx context.Context, p *pool) error {
-		return d.observe(p, func() (err error) { user, err = p.users.ByID(ctx, id); return err })
+// Complete is sqlstore.Users.Complete on a company's database.
+func (d *Directory) Complete(ctx context.Context, company string, user identity.User) (_ identity.User, err error) {
+	if d.layout.Members.Name == "" && d.layout.Devices == nil {
+		return user, nil
+	}
+	err = d.lookUp(ctx, company, signedIn, func(ctx context.Context, users *sqlstore.Users) (err error) {
+		user, err = users.Complete(ctx, user)
+		return err
 	})
 	return user, err
 }
 
+// UserByID returns a company's user, as sqlstore.Users.ByID does.
+func (d *Directory) UserByID(ctx context.Context, company, id string) (user identity.User, err error) {
+	err = d.lookUp(ctx, company, signedIn, func(ctx context.Context, users *sqlstore.Users) (err error) {
+		user, err = users.ByID(ctx, id)
+		return err
+	})
+	return user, err
+}
+
+// Hashes returns a sample of a company's hashes, and logs a failure.
+func (d *Directory) Hashes(ctx context.Context, company string) (hashes []identity.Secret, err error) {
+	err = d.run(ctx, company, anyone, d.limits.Timeout, func(ctx context.Context, users *sqlstore.Users) (err error) {
+		hashes, err = users.Hashes(ctx)
+		return err
+	})
+	if err != nil {
+		d.log.Warn("the usual cost of a hash could not be read", "tenant", company, "error", err)
+	}
+	return hashes, err
+}
+
 // RecordLogin writes the time of a user's login.
 func (d *Directory) RecordLogin(ctx context.Context, company, id string, at time.Time) error {
-	return d.call(ctx, company, anyone, sideWriteTimeout, func(ctx context.Context, p *pool) error {
-		return p.users.RecordLogin(ctx, id, at)
+	if !d.layout.Users.Has(layout.LastLogin) {
+		return nil
+	}
+	return d.run(ctx, company, anyone, sideWriteTimeout, func(ctx context.Context, users *sqlstore.Users) error {
+		return users.RecordLogin(ctx, id, at)
 	})
 }
 
 // Rehash is sqlstore.Users.Rehash on a company's database.
 func (d *Directory) Rehash(ctx context.Context, company string, user identity.User, hash identity.Secret) error {
-	return d.call(ctx, company, anyone, sideWriteTimeout, func(ctx context.Context, p *pool) error {
-		return p.users.Rehash(ctx, user, hash)
+	return d.run(ctx, company, anyone, sideWriteTimeout, func(ctx context.Context, users *sqlstore.Users) error {
+		return users.Rehash(ctx, user, hash)
 	})
 }
 
 // ChangePassword is sqlstore.Users.ChangePassword on a company's database.
 func (d *Directory) ChangePassword(ctx context.Context, company string, user identity.User, hash identity.Secret, at time.Time) error {
-	return d.call(ctx, company, signedIn, d.limits.Timeout, func(ctx context.Context, p *pool) error {
-		return p.users.ChangePassword(ctx, user, hash, at)
+	return d.run(ctx, company, signedIn, d.limits.Timeout, func(ctx context.Context, users *sqlstore.Users) error {
+		return users.ChangePassword(ctx, user, hash, at)
 	})
+}
+
+// onUsers is work on one tenant's users.
+type onUsers func(context.Context, *sqlstore.Users) error
+
+// lookUp is call for a read by an index, which shows whether the database is up.
+func (d *Directory) lookUp(ctx context.Context, company string, rank rank, work onUsers) error {
+	return d.call(ctx, company, rank, d.limits.Timeout, func(ctx context.Context, t identity.Tenant, p *pool) error {
+		return d.observe(t, p, func() error { return work(ctx, p.users.Of(t)) })
+	})
+}
+
+// run is call for work whose failure shows nothing of the database as a whole.
+func (d *Directory) run(ctx context.Context, company string, rank rank, timeout time.Duration, work onUsers) error {
+	return d.call(ctx, company, rank, timeout, func(ctx context.Context, t identity.Tenant, p *pool) error { return work(ctx, p.users.Of(t)) })
 }
 
 // call runs work on the database of a company, spelt as Find gave it. Once begun, work
 // ignores the caller's cancellation, which would cost a connection for each client that hangs up.
-func (d *Directory) call(ctx context.Context, company string, rank rank, timeout time.Duration, work func(context.Context, *pool) error) error {
+func (d *Directory) call(ctx context.Context, company string, rank rank, timeout time.Duration, work func(context.Context, identity.Tenant, *pool) error) error {
 	t, err := d.find(ctx, company)
 	if err != nil {
 		return err
@@ -71,7 +117,7 @@ func (d *Directory) call(ctx context.Context, company string, rank rank, timeout
 	defer cancelWait()
 	run, cancelRun := context.WithDeadline(context.WithoutCancel(ctx), deadline)
 	defer cancelRun()
-	err = d.use(wait, claim{t, rank}, func(p *pool) error { return work(run, p) })
+	err = d.use(wait, claim{t, rank}, func(p *pool) error { return work(run, t, p) })
 	if hurry && errors.Is(err, context.DeadlineExceeded) {
 		d.probe(t)
 	}

@@ -23,6 +23,8 @@ type Settings struct {
 	Issuer   string
 	Audience string
 	Lifetime time.Duration
+	// Guest says that the users are another application's: they have roles, and ids of any kind.
+	Guest bool
 }
 
 // Signer signs and checks under one set of Settings.
@@ -67,8 +69,9 @@ type ownClaims struct {
 type written struct {
 	jwt.RegisteredClaims
 	ownClaims
-	Audience string `json:"aud"`
-	Role     string `json:"http://schemas.microsoft.com/ws/2008/06/identity/claims/role"`
+	Audience string   `json:"aud"`
+	Role     string   `json:"http://schemas.microsoft.com/ws/2008/06/identity/claims/role"`
+	Roles    []string `json:"roles,omitzero"`
 }
 
 // Sign returns the token for claims.
@@ -80,9 +83,23 @@ func (s *Signer) Sign(c identity.Claims) (identity.Secret, error) {
 			IssuedAt: jwt.NewNumericDate(c.IssuedAt), ExpiresAt: jwt.NewNumericDate(c.ExpiresAt),
 		},
 		ownClaims: ownClaims{c.CompanyID, json.Number(profile), c.IssuedAt.UnixMilli(), c.PasswordStamp},
-		Audience:  s.settings.Audience, Role: profile,
+		Audience:  s.settings.Audience, Role: profile, Roles: s.roles(c),
 	}).SignedString(s.secrets[0])
 	return identity.Secret(text), err
+}
+
+// maxRoleBytes keeps a token within the 4 KB of a cookie.
+const maxRoleBytes = 1500
+
+// roles is nil, and the claim left out, where there are none to have or too many to carry.
+func (s *Signer) roles(c identity.Claims) []string {
+	if !s.settings.Guest {
+		return nil
+	}
+	if text, _ := json.Marshal(c.Roles); len(text) > maxRoleBytes {
+		return nil
+	}
+	return append([]string{}, c.Roles...)
 }
 
 // Parse checks a token's signature, issuer, audience and expiry. Its errors wrap
@@ -96,9 +113,12 @@ func (s *Signer) Parse(token identity.Secret) (identity.Claims, error) {
 	if err != nil {
 		return identity.Claims{}, refusal(err)
 	}
-	userID, isGUID := identity.ParseGUID(read.Subject)
+	userID, isID := identity.ParseGUID(read.Subject)
+	if s.settings.Guest {
+		userID, isID = read.Subject, read.Subject != ""
+	}
 	profile, err := strconv.ParseInt(string(read.Profile), 10, 32)
-	if !isGUID || err != nil || strings.TrimSpace(read.CompanyID) == "" {
+	if !isID || err != nil || strings.TrimSpace(read.CompanyID) == "" {
 		return identity.Claims{}, fmt.Errorf("%w: it lacks sub, companyId or idProfile", identity.ErrToken)
 	}
 	c := identity.Claims{

@@ -31,7 +31,7 @@ var (
 )
 
 // readFields reads a JSON object and returns the named fields, in order. Each must be
-// a string that is not blank.
+// a string that is not blank, but one whose name ends in ? may be missing, null or blank.
 func readFields(v *visit.Visit, names ...string) ([]string, error) {
 	charset, ok := jsonCharset(v)
 	if !ok {
@@ -98,7 +98,10 @@ func parseFields(body []byte, names []string) ([]string, error) {
 			return nil, errNotJSON
 		}
 		// Equal lengths keep letters beyond ASCII from folding into a name.
-		if i := slices.IndexFunc(names, func(name string) bool { return len(name) == len(key) && strings.EqualFold(name, key) }); i >= 0 {
+		if i := slices.IndexFunc(names, func(name string) bool {
+			name = strings.TrimSuffix(name, "?")
+			return len(name) == len(key) && strings.EqualFold(name, key)
+		}); i >= 0 {
 			raw[i] = value
 		}
 	}
@@ -110,8 +113,9 @@ func parseFields(body []byte, names []string) ([]string, error) {
 	}
 	values := make([]string, len(names))
 	for i, name := range names {
+		name, optional := strings.CutSuffix(name, "?")
 		var flaw string
-		if values[i], flaw = parseText(raw[i]); flaw != "" {
+		if values[i], flaw = parseText(raw[i]); flaw != "" && (!optional || !slices.Contains([]string{"is missing", "is null", "is blank"}, flaw)) {
 			return nil, invalid(name + " " + flaw + ".")
 		}
 	}

@@ -75,6 +75,12 @@ func describe(v *visit.Visit, err error) *problem {
 		v.Header().Set("WWW-Authenticate", challenge)
 	case errors.Is(err, identity.ErrInactive):
 		p.kind, p.message = unauthorized, "User is inactive."
+		if refusal, ok := errors.AsType[identity.Refusal](err); ok {
+			p.details = string(refusal)
+		}
+	case errors.Is(err, identity.ErrSecondFactor):
+		p.kind, p.details = unauthorized, "second_factor_required"
+		p.message = "This account needs a second factor, which cannot be checked here. Sign in through the application."
 	case status == http.StatusUnauthorized:
 		p.kind, p.message = unauthorized, "Invalid credentials."
 	case status == http.StatusNotFound:

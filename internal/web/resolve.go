@@ -2,6 +2,7 @@ package web
 
 import (
 	"bytes"
+	"cmp"
 	"net/http"
 
 	"gsmauth/internal/web/visit"
@@ -26,12 +27,13 @@ var resolved = func() [][]byte {
 }()
 
 func (h *handler) resolve(v *visit.Visit) {
-	fields, err := readFields(v, "IDCompany")
+	implied, companyField := h.company(v)
+	fields, err := readFields(v, companyField)
 	if err != nil {
 		refuse(v, err)
 		return
 	}
-	styles, err := h.Tenants.Styles(v.Request.Context(), fields[0])
+	styles, err := h.Tenants.Styles(v.Request.Context(), cmp.Or(fields[0], implied))
 	if err == nil {
 		send(v, http.StatusOK, resolved[0], styles.JSON, resolved[1], styles.JSON, resolved[2])
 		return

@@ -17,22 +17,32 @@ type loginDTO struct {
 }
 
 type userDTO struct {
-	IDUser                 string  `json:"idUser"`
-	Username               string  `json:"username"`
-	FullName               *string `json:"fullName"`
-	Email                  *string `json:"email"`
-	IDProfile              int32   `json:"idProfile"`
-	PasswordChangeRequired bool    `json:"passwordChangeRequired"`
-	Location               *string `json:"location"`
-	Department             *string `json:"department"`
+	IDUser                 string   `json:"idUser"`
+	Username               string   `json:"username"`
+	FullName               *string  `json:"fullName"`
+	Email                  *string  `json:"email"`
+	IDProfile              int32    `json:"idProfile"`
+	PasswordChangeRequired bool     `json:"passwordChangeRequired"`
+	Location               *string  `json:"location"`
+	Department             *string  `json:"department"`
+	Roles                  []string `json:"roles,omitempty"`
 }
 
 func toUserDTO(u identity.User) userDTO {
-	return userDTO{u.ID, u.Username, u.FullName, u.Email, u.Profile, u.MustChangePassword, u.Location, u.Department}
+	return userDTO{u.ID, u.Username, u.FullName, u.Email, u.Profile, u.MustChangePassword, u.Location, u.Department, u.Roles}
+}
+
+// company returns the company that the request implies, if any, and the field that names one.
+func (h *handler) company(v *visit.Visit) (implied, field string) {
+	if implied = h.Tenants.Implied(v.Request.Context(), v.Host()); implied != "" {
+		return implied, "IDCompany?"
+	}
+	return "", "IDCompany"
 }
 
 func (h *handler) login(v *visit.Visit) {
-	fields, err := readFields(v, "IDCompany", "User", "Password")
+	implied, companyField := h.company(v)
+	fields, err := readFields(v, companyField, "User", "Password")
 	if err != nil {
 		refuse(v, err)
 		return
@@ -42,7 +52,9 @@ func (h *handler) login(v *visit.Visit) {
 		refuse(v, err)
 		return
 	}
-	session, err := h.Auth.Login(v.Request.Context(), v.Caller(), auth.Credentials{Company: fields[0], Username: fields[1], Password: password})
+	session, err := h.Auth.Login(v.Request.Context(), v.Caller(), auth.Credentials{
+		Company: cmp.Or(fields[0], implied), Only: implied, Username: fields[1], Password: password,
+	})
 	sendSession(v, "Login successful.", session, err)
 }
 

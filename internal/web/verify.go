@@ -22,9 +22,14 @@ var (
 
 	errOtherCompany = &problem{http.StatusForbidden, forbidden, "This route is for another company.", ""}
 	errOtherProfile = &problem{http.StatusForbidden, forbidden, "This route is for other profiles.", ""}
+	errOtherRole    = &problem{http.StatusForbidden, forbidden, "This route is for other roles.", ""}
+	errOtherHost    = &problem{http.StatusForbidden, forbidden, "This host is another company's.", ""}
 	errMustChange   = &problem{http.StatusForbidden, forbidden, "The password must be changed first.", ""}
 
-	auditReasons = map[error]string{errOtherCompany: auth.OtherCompany, errOtherProfile: auth.OtherProfile, errMustChange: auth.MustChangePassword}
+	auditReasons = map[error]string{
+		errOtherCompany: auth.OtherCompany, errOtherHost: auth.OtherCompany, errOtherRole: auth.OtherRole,
+		errOtherProfile: auth.OtherProfile, errMustChange: auth.MustChangePassword,
+	}
 )
 
 func (h *handler) verify(v *visit.Visit) {
@@ -44,7 +49,7 @@ func (h *handler) verify(v *visit.Visit) {
 		h.turnAway(v, query, err)
 		return
 	}
-	if err = h.meets(p, query); unreadable != nil {
+	if err = cmp.Or(h.isAtHome(v, p), h.meets(p, query)); unreadable != nil {
 		err = misconfigured("The query cannot be read.")
 	}
 	if err != nil {
@@ -52,9 +57,7 @@ func (h *handler) verify(v *visit.Visit) {
 		h.turnAway(v, query, err)
 		return
 	}
-	values := []string{p.CompanyID, strconv.Itoa(int(p.User.Profile)), p.User.ID}
-	header := v.Header()
-	header["X-Company-Id"], header["X-Profile-Id"], header["X-User-Id"] = values[0:1:1], values[1:2:2], values[2:3:3]
+	identify(v.Header(), p)
 	send(v, http.StatusOK, verified)
 }
 
@@ -78,7 +81,7 @@ func isPreflight(v *visit.Visit) bool {
 func (h *handler) turnAway(v *visit.Visit, query url.Values, err error) {
 	p := describe(v, err)
 	status := p.status
-	if h.Page != nil && (errors.Is(err, identity.ErrToken) || errors.Is(err, errMustChange)) {
+	if h.Page != nil && (errors.Is(err, identity.ErrToken) || errors.Is(err, errMustChange) || errors.Is(err, errOtherHost)) {
 		if page := signin.Offer(v); page != "" {
 			v.Header().Set("X-Sign-In", page)
 			if isOn(query, "redirect") {
@@ -95,8 +98,8 @@ func (h *handler) turnAway(v *visit.Visit, query url.Values, err error) {
 // time, and one that cannot be understood lets nobody through.
 func (h *handler) meets(p auth.Principal, query url.Values) error {
 	for name := range query {
-		if name != "require_company" && name != "require_profile" && strings.HasPrefix(strings.ToLower(name), "require") {
-			return misconfigured("The conditions are require_company and require_profile.")
+		if !slices.Contains([]string{"require_company", "require_profile", "require_role"}, name) && strings.HasPrefix(strings.ToLower(name), "require") {
+			return misconfigured("The conditions are require_company, require_profile and require_role.")
 		}
 	}
 	for _, company := range query["require_company"] {
@@ -106,6 +109,11 @@ func (h *handler) meets(p auth.Principal, query url.Values) error {
 	}
 	for _, list := range query["require_profile"] {
 		if err := hasProfile(p.User.Profile, list); err != nil {
+			return err
+		}
+	}
+	for _, list := range query["require_role"] {
+		if err := hasRole(p.User.Roles, list); err != nil {
 			return err
 		}
 	}
@@ -127,6 +135,38 @@ func hasProfile(profile int32, list string) error {
 		}
 	}
 	return err
+}
+
+func hasRole(roles []string, list string) error {
+	var err error = errOtherRole
+	for role := range strings.SplitSeq(list, ",") {
+		if role = strings.TrimSpace(role); role == "" {
+			return misconfigured("require_role must be names joined by commas.")
+		} else if slices.Contains(roles, role) {
+			err = nil
+		}
+	}
+	return err
+}
+
+// isAtHome refuses a token on another company's host. Every host that the request names
+// counts, since a proxy may have added the true one to a client's own.
+func (h *handler) isAtHome(v *visit.Visit, p auth.Principal) error {
+	foreign := func(host string) bool {
+		company := h.Tenants.Implied(v.Request.Context(), host)
+		return company != "" && company != p.CompanyID
+	}
+	for _, line := range v.Request.Header["X-Forwarded-Host"] {
+		for host := range strings.SplitSeq(line, ",") {
+			if foreign(host) {
+				return errOtherHost
+			}
+		}
+	}
+	if foreign(v.Host()) {
+		return errOtherHost
+	}
+	return nil
 }
 
 // misconfigured is a 403, since a proxy would turn any other refusal into a bare 500.

@@ -23,6 +23,8 @@ import (
 type Tenants interface {
 	// Styles fails with identity.ErrNoTenant for a company that is unknown or inactive.
 	Styles(ctx context.Context, company string) (*theme.Prepared, error)
+	// Implied returns the one company that a request for host can be about, or "".
+	Implied(ctx context.Context, host string) string
 }
 
 // Options are a handler's parts.

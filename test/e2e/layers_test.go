@@ -12,7 +12,7 @@ import (
 // layers lists the packages from the top down. Each may import only from layers below its own.
 var layers = [][]string{
 	{"cli"},
-	{"admin", "admin/doctor", "admin/demo", "metrics", "web"},
+	{"admin", "admin/doctor", "admin/detect", "admin/demo", "metrics", "web"},
 	{"config", "admin/roster", "web/signin"},
 	{"web/visit", "tenant"},
 	{"auth", "sqlstore"},

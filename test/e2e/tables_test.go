@@ -41,7 +41,7 @@ func TestOversizedValuesAreNamed(t *testing.T) {
 	server := s.Serve()
 	wantText(t, wantStatus(t, server.Login("ACME", "ana", site.Password), http.StatusOK).Body, `"department":null`)
 	wantStatus(t, server.Login("WIDE", "ana", site.Password), http.StatusServiceUnavailable)
-	wantText(t, server.Log(), `"tenant":"ACME","user":"ana","columns":"Department"`, `"tenant":"WIDE","columns":"DbUser"`)
+	wantText(t, server.Log(), `"tenant":"ACME","user":"ana","columns":"Department"`, `"tenant":"WIDE","error":"too large to read: DbUser"`)
 	wantDoctorSays(t, s, `too large to read, which is left out: "ana" (Department)`, "too large to read: DbUser", "JsonStyles is too large")
 }
 

@@ -66,6 +66,7 @@ func TestForgedHeadersGoNowhere(t *testing.T) {
 	forged := []string{"X-Forwarded-For: 203.0.113.9", "X-Forwarded-Proto: https", "X-Forwarded-Host: forged", "X-Sign-In: /forged"}
 	for _, name := range []string{
 		"X-Company-Id", "x-company-id", "X-Profile-Id", "X-User-Id", "X_Company_Id", "X-Profile_Id", "x_user-id", "X.User.Id",
+		"X-User-Name", "X-User-Email", "x-user-roles", "X_User_Roles",
 	} {
 		forged = append(forged, name+": forged")
 	}
@@ -80,22 +81,29 @@ func TestForgedHeadersGoNowhere(t *testing.T) {
 		ana := f.bearer("ana")
 		for _, target := range []string{"/api/application/v1/menu", "/api/operations/v1/orders", "/report"} {
 			f.expect(401, "GET "+target, forged...)
-			e := f.expect(200, "GET "+target, append(forged, ana, "Connection: X-User-Id, X-Company-Id, X-Profile-Id")...).echo
+			e := f.expect(200, "GET "+target, append(forged, ana, "Connection: X-User-Id, X-Company-Id, X-Profile-Id, X-User-Name")...).echo
 			clean(target, e.Header)
 			got := fmt.Sprint(e.Header["X-Company-Id"], e.Header["X-Profile-Id"], e.Header["X-User-Id"], e.Host)
 			if want := "[ACME] [2] [" + f.ana.ID + "]app.test:8080"; got != want {
 				f.Errorf("%s got %s, want %s", target, got, want)
 			}
+			// This user has neither, and a client's copy must go all the same.
+			e = f.expect(200, "GET "+target, append(forged, ana)...).echo
+			if clean(target, e.Header); e.Header.Get("X-User-Name") != "ana" || e.Header.Get("X-User-Email")+e.Header.Get("X-User-Roles") != "" {
+				f.Errorf("%s got %v", target, e.Header)
+			}
 		}
 		f.send("POST /api/security/v1/tenant/resolve", `{"IDCompany":"ACME"}`, append(forged, site.JSON)...)
 		f.send("GET /login", "", forged...)
 		requests := f.seen()
-		if len(requests) != 8 {
-			f.Errorf("gsmauth got %d requests, want 8", len(requests))
+		if len(requests) != 11 {
+			f.Errorf("gsmauth got %d requests, want 11", len(requests))
 		}
 		for _, r := range requests {
 			if f.proxy == "traefik" { // it passes these on, and gsmauth reads none of them
-				maps.DeleteFunc(r.Header, func(name string, _ []string) bool { return strings.HasSuffix(strings.ToLower(name), "id") })
+				maps.DeleteFunc(r.Header, func(name string, _ []string) bool {
+					return strings.HasSuffix(strings.ToLower(name), "id") || strings.Contains(strings.ToLower(name), "-user-") || strings.Contains(name, "_")
+				})
 			}
 			clean(r.RequestURI, r.Header)
 		}

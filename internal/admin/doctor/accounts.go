@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"hash/maphash"
-	"strings"
 	"time"
 
 	"gsmauth/internal/config"
@@ -32,16 +31,21 @@ const clockSkew = 5 * time.Minute
 // accounts reads every user. guarded says that row-level security may hide some.
 func (s *Section) accounts(ctx context.Context, users *sqlstore.Users, cfg config.Config, guarded bool) error {
 	table := &cfg.Layout.Users
+	var guests census
 	var current, weak, unusable, able int
 	var shutOut, flawed, oversized, early sample
 	// Digests stand for the names, of which there may be millions.
 	seed, seen, repeats := maphash.MakeSeed(), map[uint64]uint8{}, false
 	digest := func(name string) uint64 { return maphash.String(seed, identity.Fold(name)) }
 	err := users.Each(ctx, func(r sqlstore.Record) {
-		key := digest(r.Username)
-		seen[key] = min(seen[key]+1, 2)
-		repeats = repeats || seen[key] > 1
+		if key := digest(r.Username); collides(cfg.Layout, r) {
+			seen[key] = min(seen[key]+1, 2)
+			repeats = repeats || seen[key] > 1
+		}
 		isWeak, err := password.Inspect(r.PasswordHash, cfg.HashIterations)
+		if cfg.Layout.Guest {
+			isWeak, err = false, guests.add(r)
+		}
 		switch {
 		case err != nil:
 			unusable++
@@ -53,7 +57,7 @@ func (s *Section) accounts(ctx context.Context, users *sqlstore.Users, cfg confi
 		if r.Oversized != "" {
 			oversized.add(r.Username, r.Oversized)
 		}
-		if ahead := time.Until(r.PasswordUpdated); ahead > clockSkew {
+		if ahead := time.Until(r.PasswordUpdated); ahead > clockSkew && !cfg.Layout.Guest {
 			early.add(r.Username, ahead.Round(time.Minute).String()+" ahead")
 		}
 		switch {
@@ -61,7 +65,7 @@ func (s *Section) accounts(ctx context.Context, users *sqlstore.Users, cfg confi
 		case r.Flaw != "":
 			flawed.add(r.Username, r.Flaw)
 		case err != nil:
-			shutOut.add(r.Username, strings.TrimPrefix(err.Error(), password.ErrUnusable.Error()+": "))
+			shutOut.add(r.Username, whyUnusable(err))
 		default:
 			able++
 		}
@@ -69,7 +73,11 @@ func (s *Section) accounts(ctx context.Context, users *sqlstore.Users, cfg confi
 	if err != nil {
 		return err
 	}
-	s.ok(fmt.Sprintf("%s; hashes: %d current, %d weak, %d unusable", count(current+weak+unusable, "user"), current, weak, unusable))
+	if cfg.Layout.Guest {
+		s.census(guests, current+unusable, cfg.Layout)
+	} else {
+		s.ok(fmt.Sprintf("%s; hashes: %d current, %d weak, %d unusable", count(current+weak+unusable, "user"), current, weak, unusable))
+	}
 	if weak > 0 {
 		fix := "each is replaced at its user's next login; use gsmauth user passwd or disable for those who never sign in"
 		if !cfg.UpgradeHashes {
@@ -91,22 +99,22 @@ func (s *Section) accounts(ctx context.Context, users *sqlstore.Users, cfg confi
 			"have whatever writes that column write UTC, not local time, and correct those values")
 	}
 	switch {
-	case len(seen) == 0 && guarded:
+	case current+weak+unusable == 0 && guarded:
 		s.fail("row-level security is on, and shows this database user no row of "+table.Name, "give it a policy FOR SELECT, or BYPASSRLS")
 	case able == 0 && shutOut.total+flawed.total > 0:
 		s.fail("none of the active users can sign in", "mend them as said above")
 	case able == 0:
-		s.warn("there is no active user yet", "gsmauth user add, import or enable; if there are some, a security policy or a view hides them from this database user")
+		s.warn("there is no active user yet", ownOr(cfg, "gsmauth user add, import or enable", "add one in the application")+"; if there are some, a security policy or a view hides them from this database user")
 	}
 	if !repeats {
 		return nil
 	}
 	names := collisions{}
 	err = users.Each(ctx, func(r sqlstore.Record) {
-		if seen[digest(r.Username)] > 1 {
+		if seen[digest(r.Username)] > 1 && collides(cfg.Layout, r) {
 			names.add(r.Username)
 		}
 	})
-	s.collisions(names, "usernames", "rename all but one of each, with gsmauth user update --username where it can tell them apart")
+	s.collisions(names, "usernames", "rename all but one of each"+ownOr(cfg, ", with gsmauth user update --username where it can tell them apart", ""))
 	return err
 }

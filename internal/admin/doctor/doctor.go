@@ -65,7 +65,7 @@ func Examine(ctx context.Context, cfg config.Config, report func(Section)) {
 	if !isWrong(cfg, "GSMAUTH_STATE_URL") {
 		report(stateStore(ctx, cfg))
 	}
-	if isWrong(cfg, "DB_MASTER_URL") {
+	if isWrong(cfg, "DB_MASTER_URL") || isWrong(cfg, config.FileSetting) {
 		return
 	}
 	s := Section{Title: "Registry"}
@@ -128,14 +128,18 @@ func settings(cfg config.Config) Section {
 // registry returns the tenants in order of id, or none if it cannot be read.
 func (s *Section) registry(ctx context.Context, store *sqlstore.Registry, cfg config.Config) []identity.Tenant {
 	tenants, err := store.Tenants(ctx)
+	if err == nil {
+		_, err = store.Domains(ctx)
+	}
 	if err != nil {
-		s.unreadable(err, "check DB_MASTER_URL, and that the server is up; gsmauth init makes a new registry")
+		s.unreadable(cfg, err, "check DB_MASTER_URL, and that the server is up"+ownOr(cfg, "; gsmauth init makes a new registry", ""))
+		s.suggestDetect(ctx, cfg, err)
 		return nil
 	}
 	s.ok(fmt.Sprintf("reachable, with %s", count(len(tenants), "tenant")))
-	s.encryption(ctx, store, cfg.Registry, "DB_MASTER_URL")
+	s.encryption(ctx, store, "DB_MASTER_URL")
 	if !slices.ContainsFunc(tenants, func(t identity.Tenant) bool { return t.Active }) {
-		s.warn("no tenant is active, so nobody can sign in yet", "gsmauth tenant add, or gsmauth tenant enable")
+		s.warn("no tenant is active, so nobody can sign in yet", ownOr(cfg, "gsmauth tenant add, or gsmauth tenant enable", "add one in the application"))
 	}
 	slices.SortFunc(tenants, func(a, b identity.Tenant) int { return strings.Compare(a.CompanyID, b.CompanyID) })
 	ids := collisions{}
@@ -147,9 +151,11 @@ func (s *Section) registry(ctx context.Context, store *sqlstore.Registry, cfg co
 }
 
 // unreadable reports a table that cannot be read. absent is the fix for no table or no connection.
-func (s *Section) unreadable(err error, absent string) {
+func (s *Section) unreadable(cfg config.Config, err error, absent string) {
 	shape, misshapen := errors.AsType[*sqlstore.ShapeError](err)
 	switch {
+	case misshapen && cfg.Layout.Guest:
+		s.fail(err.Error(), "correct the name in "+config.FileSetting+"'s file, or grant this database user SELECT; gsmauth detect writes the file")
 	case misshapen && len(shape.Columns) > 0:
 		s.fail(err.Error(), "add what is missing with ALTER TABLE; gsmauth alters no table")
 	case misshapen, errors.Is(err, identity.ErrUnavailable):
@@ -160,16 +166,17 @@ func (s *Section) unreadable(err error, absent string) {
 }
 
 type link interface {
+	Engine() dsn.Engine
 	Exposed(context.Context) (bool, error)
 }
 
-func (s *Section) encryption(ctx context.Context, store link, target dsn.Target, setting string) {
-	if target.Engine == dsn.SQLite {
+func (s *Section) encryption(ctx context.Context, store link, setting string) {
+	if store.Engine() == dsn.SQLite {
 		return
 	}
 	option := map[dsn.Engine]string{
 		dsn.Postgres: "sslmode=verify-full", dsn.MySQL: "tls=true", dsn.SQLServer: "Encrypt=True",
-	}[target.Engine]
+	}[store.Engine()]
 	fix := "turn on TLS at the database server, and put " + option + " in " + setting
 	switch exposed, err := store.Exposed(ctx); {
 	case err != nil:

@@ -21,18 +21,19 @@ const again = "run doctor again when the database is less busy, or with a longer
 
 func tenant(ctx context.Context, cfg config.Config, registry *sqlstore.Registry, t identity.Tenant) Section {
 	s := Section{Title: "Tenant " + strings.TrimSpace(t.CompanyID)}
-	if t.Oversized != "" {
-		s.fail("the registry's row is unusable: too large to read: "+t.Oversized, "shorten that in the "+cfg.Layout.Tenants.Name+" table")
-		return s
-	}
 	if !t.Active {
 		s.ok("disabled, and not examined")
 		return s
 	}
 	ctx, cancel := context.WithTimeout(ctx, tenantDeadline)
 	defer cancel()
-	s.row(cfg, t)
+	if !cfg.Layout.Guest {
+		s.row(cfg, t)
+	}
 	s.database(ctx, cfg, t)
+	if !cfg.Layout.Tenants.Has(layout.Theme) {
+		return s
+	}
 	switch styles, err := registry.Styles(ctx, t.CompanyID); {
 	case errors.Is(err, identity.ErrOversized):
 		s.warn("the theme is ignored: "+err.Error(), "set a smaller one with gsmauth tenant theme")
@@ -51,23 +52,24 @@ func tenant(ctx context.Context, cfg config.Config, registry *sqlstore.Registry,
 }
 
 func (s *Section) database(ctx context.Context, cfg config.Config, t identity.Tenant) {
-	target, err := cfg.SQLServer.Tenant(cfg.Registry, t.Database)
-	var users *sqlstore.Users
-	if err == nil {
-		users, err = sqlstore.OpenUsers(cfg.Layout, target, cfg.Database.Timeout)
-	}
+	users, err := sqlstore.OpenTenant(cfg.Layout, cfg.SQLServer, cfg.Registry, t, cfg.Database.Timeout)
 	if err != nil {
-		s.fail("the registry's row is unusable: "+err.Error(), "correct it with gsmauth tenant update")
+		s.fail("the registry's row is unusable: "+err.Error(), ownOr(cfg, "correct it with gsmauth tenant update", "correct it in the application"))
 		return
 	}
 	defer users.Close()
 	table := &cfg.Layout.Users
-	if _, err := users.Named(ctx, "gsmauth doctor"); err != nil { // the query of a login
-		s.unreadable(err, "check that the server is up, and the row with gsmauth tenant show; gsmauth tenant update corrects it, and with --create makes what is missing")
+	if _, err = users.Named(ctx, "gsmauth doctor"); err == nil { // the query of a login
+		err = users.Probe(ctx)
+	}
+	if err != nil {
+		s.unreadable(cfg, err, "check that the server is up, and the row with gsmauth tenant show"+ownOr(cfg, "; gsmauth tenant update corrects it, and with --create makes what is missing", ""))
 		return
 	}
 	s.ok("reachable, and " + table.Name + " has every column")
-	s.encryption(ctx, users, target, "the tenant's server URL")
+	if !t.Database.Beside {
+		s.encryption(ctx, users, "the tenant's server URL")
+	}
 
 	guarded, _ := users.RowSecurity(ctx) // the next call reports any failure
 	switch writable, err := users.Writable(ctx); {

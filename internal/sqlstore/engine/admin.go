@@ -2,6 +2,7 @@ package engine
 
 import (
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -10,7 +11,7 @@ import (
 
 // Qualified is the name under which a table is created, unquoted.
 func (d *Dialect) Qualified(t *layout.Table) string {
-	if d.HasSchemas && t.Schemas[0] != "" {
+	if d.HasSchemas && len(t.Schemas) > 0 && t.Schemas[0] != "" {
 		return t.Schemas[0] + "." + t.Name
 	}
 	return t.Name
@@ -18,7 +19,7 @@ func (d *Dialect) Qualified(t *layout.Table) string {
 
 // Definition returns the CREATE TABLE statement. types has a format for each kind of
 // column, in which {n} stands for the width. Names are left unquoted, so that SQL typed
-// by hand finds them in any case; t is therefore never one from a settings file.
+// by hand finds them in any case; they must be Plain.
 func (d *Dialect) Definition(t *layout.Table, types map[layout.Kind]string) string {
 	lines := make([]string, len(t.Columns))
 	for i, c := range t.Columns {
@@ -38,6 +39,12 @@ func (d *Dialect) Definition(t *layout.Table, types map[layout.Kind]string) stri
 }
 
 var notWord = regexp.MustCompile(`\W`)
+
+// Plain says whether all of a table's names can do without quotes.
+func Plain(t *layout.Table) bool {
+	return !notWord.MatchString(t.Name+strings.Join(t.Schemas, "")) &&
+		!slices.ContainsFunc(t.Columns, func(c layout.Column) bool { return notWord.MatchString(c.Name) })
+}
 
 // IndexName joins words into a name that needs no quotes.
 func IndexName(words ...string) string { return notWord.ReplaceAllString(strings.Join(words, "_"), "") }

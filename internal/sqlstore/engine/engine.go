@@ -41,11 +41,12 @@ type Dialect struct {
 	Bounded string
 	// First is a format, of a number and all that follows SELECT, that gives only so many rows.
 	First string
-	// Catalog lists, for a table name in lower case, the columns of every table so
-	// named: schema, whether that is the default schema, table, whether row-level security
-	// applies to it, column, collation, whether the column's values have a fixed size.
-	Catalog    string
-	HasSchemas bool
+	// Catalog is a format, of a condition, for all that follows SELECT. It lists columns: their
+	// schema, whether that is a default one, table, whether row-level security applies to
+	// it, name, collation, and whether their values have a fixed size. CatalogSchema and
+	// CatalogTable are expressions for the condition.
+	Catalog, CatalogSchema, CatalogTable string
+	HasSchemas                           bool
 	// Miscounts says that the number of rows that an update reports cannot be trusted.
 	Miscounts bool
 	Flag      func(bool) any
@@ -80,7 +81,7 @@ const (
 	Rejected                    // the server refused the statement
 	Declined                    // likewise, and not because the table has changed
 	Locked                      // another writer holds the file: try again
-	Untranslatable              // the text has no form in the database's character set
+	Untranslatable              // the text has no form in the column's type or character set
 	Duplicate
 	ForeignKey
 	TooLong
@@ -97,8 +98,9 @@ type Admin interface {
 	Exposed(s *Session) (bool, error)
 	// Writable says whether columns may be updated, and changes nothing.
 	Writable(s *Session, t *Table, columns []Column) (bool, error)
-	// NameIndex says what, if anything, SameName lacks to find a name in c by an index.
-	NameIndex(s *Session, q *Query, c Column) (IndexAdvice, error)
+	// NameIndex says what, if anything, is lacking to find a name in c by an index: with
+	// SameName if anyCase, and otherwise with =.
+	NameIndex(s *Session, q *Query, c Column, anyCase bool) (IndexAdvice, error)
 }
 
 // AdminSQL is the part of Admin that is only spelling. Each query takes a Table's CatalogKey.

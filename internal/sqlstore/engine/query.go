@@ -70,13 +70,13 @@ func (q *Query) Arg(value any) string {
 	return fmt.Sprintf(q.Dialect.Placeholder, len(q.Args))
 }
 
-// In returns the condition that a field's column holds one of values.
-func (q *Query) In(field layout.Field, values ...string) string {
+// List adds parameters, and returns what follows IN.
+func (q *Query) List(values []string) string {
 	marks := make([]string, len(values))
 	for i, value := range values {
 		marks[i] = q.Arg(value)
 	}
-	return q.Column(field) + " IN (" + strings.Join(marks, ", ") + ")"
+	return "(" + strings.Join(marks, ", ") + ")"
 }
 
 // AnyOf joins a condition for each of names.

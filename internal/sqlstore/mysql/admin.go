@@ -62,14 +62,14 @@ func (admin) Writable(s *engine.Session, t *engine.Table, columns []engine.Colum
 	return engine.TryUpdate(Engine, s, t, columns)
 }
 
-func (admin) NameIndex(s *engine.Session, q *engine.Query, c engine.Column) (advice engine.IndexAdvice, err error) {
+func (admin) NameIndex(s *engine.Session, q *engine.Query, c engine.Column, anyCase bool) (advice engine.IndexAdvice, err error) {
 	var kind string
 	var required bool
 	if err := s.Each("SELECT COLUMN_TYPE, IS_NULLABLE = 'NO' FROM information_schema.COLUMNS WHERE "+isColumn,
 		q.ColumnKey(c), []any{&kind, &required}, func() {}); err != nil {
 		return advice, err
 	}
-	if !c.IgnoresCase() {
+	if anyCase && !c.IgnoresCase() {
 		statement := "ALTER TABLE " + q.Name + " MODIFY " + c.Quoted + " " + strings.Replace(kind, "binary", "char", 1) +
 			" CHARACTER SET utf8mb4 COLLATE utf8mb4_unicode_520_ci"
 		if required {

@@ -18,12 +18,13 @@ type mySQL struct{}
 
 var dialect = &engine.Dialect{
 	OpenQuote: "`", CloseQuote: "`",
-	Placeholder: "?",
-	Bounded:     "LEFT(%s, %d)",
-	First:       engine.Limit,
-	Catalog: `SELECT '', 1, TABLE_NAME, 0, COLUMN_NAME, COLLATION_NAME,
+	Placeholder:   "?",
+	Bounded:       "LEFT(%s, %d)",
+	First:         engine.Limit,
+	CatalogSchema: "''", CatalogTable: "TABLE_NAME",
+	Catalog: `'', 1, TABLE_NAME, 0, COLUMN_NAME, COLLATION_NAME,
 			NUMERIC_PRECISION IS NOT NULL OR DATETIME_PRECISION IS NOT NULL OR DATA_TYPE = 'date'
-		FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() AND LOWER(TABLE_NAME) = ?`,
+		FROM information_schema.COLUMNS WHERE TABLE_SCHEMA = DATABASE() AND %s`,
 	Flag:    engine.FlagAsNumber,
 	Instant: engine.InstantAsIs,
 }

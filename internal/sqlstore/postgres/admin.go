@@ -88,18 +88,22 @@ func (admin) Writable(s *engine.Session, t *engine.Table, columns []engine.Colum
 }
 
 // NameIndex asks the planner, which would rightly scan a small table unless told not to.
-func (admin) NameIndex(s *engine.Session, q *engine.Query, c engine.Column) (engine.IndexAdvice, error) {
+func (admin) NameIndex(s *engine.Session, q *engine.Query, c engine.Column, anyCase bool) (engine.IndexAdvice, error) {
+	key, condition := c.Quoted, c.Quoted+" = 'name'"
+	if anyCase {
+		key, condition = "("+nameKey(c.Quoted, c.Collation)+")", Engine.SameName(q, c, "name")
+	}
 	var indexed bool
 	err := s.Rehearse(func(s *engine.Session) error {
 		if err := s.Run("SET LOCAL enable_seqscan = off"); err != nil {
 			return err
 		}
 		var line string
-		statement := "EXPLAIN SELECT 1 FROM " + q.Name + " WHERE " + Engine.SameName(q, c, "name")
+		statement := "EXPLAIN SELECT 1 FROM " + q.Name + " WHERE " + condition
 		return s.Each(statement, q.Args, []any{&line}, func() { indexed = indexed || strings.Contains(line, "Index Cond:") })
 	})
 	if indexed || err != nil {
 		return engine.IndexAdvice{}, err
 	}
-	return engine.IndexAdvice{Statements: []string{"CREATE INDEX CONCURRENTLY ON " + q.Name + " ((" + nameKey(c.Quoted, c.Collation) + "))"}}, nil
+	return engine.IndexAdvice{Statements: []string{"CREATE INDEX CONCURRENTLY ON " + q.Name + " (" + key + ")"}}, nil
 }

@@ -26,15 +26,16 @@ const icuCollation = `coalesce((SELECT collname::text FROM pg_catalog.pg_collati
 
 var dialect = &engine.Dialect{
 	OpenQuote: `"`, CloseQuote: `"`,
-	Placeholder: "$%d",
-	Bounded:     "left(%s::text, %d)",
-	First:       engine.Limit,
-	Catalog: `SELECT n.nspname::text, n.nspname = ANY (current_schemas(false)), t.relname::text,
+	Placeholder:   "$%d",
+	Bounded:       "left(%s::text, %d)",
+	First:         engine.Limit,
+	CatalogSchema: "n.nspname", CatalogTable: "t.relname",
+	Catalog: `n.nspname::text, n.nspname = ANY (current_schemas(false)), t.relname::text,
 			pg_catalog.row_security_active(t.oid), a.attname::text, ` + icuCollation + `, a.attlen > 0
 		FROM pg_catalog.pg_class t
 		JOIN pg_catalog.pg_namespace n ON n.oid = t.relnamespace
 		JOIN pg_catalog.pg_attribute a ON a.attrelid = t.oid AND a.attnum > 0 AND NOT a.attisdropped
-		WHERE lower(t.relname::text) = $1 AND t.relkind IN ('r', 'p', 'v', 'm', 'f')
+		WHERE %s AND t.relkind IN ('r', 'p', 'v', 'm', 'f')
 		ORDER BY array_position(current_schemas(false), n.nspname), t.oid`,
 	HasSchemas: true,
 	// As text, 1 and 0 suit a boolean, a bit and a number alike.
@@ -64,7 +65,7 @@ func (postgres) Classify(err error) engine.Fault {
 		return engine.ForeignKey
 	case "22001":
 		return engine.TooLong
-	case "22P05", "22021":
+	case "22P05", "22021", "22P02", "22003":
 		return engine.Untranslatable
 	case "55P03": // lock not available
 		return engine.Unreachable

@@ -66,17 +66,21 @@ func (admin) Writable(s *engine.Session, t *engine.Table, columns []engine.Colum
 	return engine.TryUpdate(Engine, s, t, columns)
 }
 
-func (admin) NameIndex(s *engine.Session, q *engine.Query, c engine.Column) (engine.IndexAdvice, error) {
+func (admin) NameIndex(s *engine.Session, q *engine.Query, c engine.Column, anyCase bool) (engine.IndexAdvice, error) {
+	key, condition := c.Quoted, c.Quoted+" = 'name'"
+	if anyCase {
+		key, condition = c.Quoted+" COLLATE NOCASE", Engine.SameName(q, c, "name")
+	}
 	var indexed bool
 	var skipped int
 	var step string
-	statement := "EXPLAIN QUERY PLAN SELECT 1 FROM " + q.Name + " WHERE " + Engine.SameName(q, c, "name")
+	statement := "EXPLAIN QUERY PLAN SELECT 1 FROM " + q.Name + " WHERE " + condition
 	err := s.Each(statement, q.Args, []any{&skipped, &skipped, &skipped, &step}, func() {
 		indexed = indexed || strings.HasPrefix(step, "SEARCH")
 	})
 	if indexed || err != nil {
 		return engine.IndexAdvice{}, err
 	}
-	name := strings.ToLower(engine.IndexName(q.Spec.Name, c.Name, "nocase"))
-	return engine.IndexAdvice{Statements: []string{"CREATE INDEX " + name + " ON " + q.Name + " (" + c.Quoted + " COLLATE NOCASE)"}}, nil
+	name := strings.ToLower(engine.IndexName(q.Spec.Name, c.Name, "gsmauth"))
+	return engine.IndexAdvice{Statements: []string{"CREATE INDEX " + name + " ON " + q.Name + " (" + key + ")"}}, nil
 }

@@ -30,10 +30,11 @@ var dialect = &engine.Dialect{
 	OpenQuote: "`", CloseQuote: "`",
 	Placeholder: "?%d",
 	// SQLite runs in this process, and substr would load the whole value. octet_length does not.
-	Bounded: "CASE WHEN octet_length(%[1]s) < %[2]d THEN %[1]s WHEN octet_length(%[1]s) > 0 THEN printf('%%.*c', %[2]d, '?') END",
-	First:   engine.Limit,
-	Catalog: `SELECT '', 1, t.name, 0, c.name, NULL, 0 FROM sqlite_schema t, pragma_table_xinfo(t.name) c
-		WHERE lower(t.name) = ?1 AND t.type IN ('table', 'view')`,
+	Bounded:       "CASE WHEN octet_length(%[1]s) < %[2]d THEN %[1]s WHEN octet_length(%[1]s) > 0 THEN printf('%%.*c', %[2]d, '?') END",
+	First:         engine.Limit,
+	CatalogSchema: "''", CatalogTable: "t.name",
+	Catalog: `'', 1, t.name, 0, c.name, NULL, 0 FROM sqlite_schema t, pragma_table_xinfo(t.name) c
+		WHERE %s AND t.type IN ('table', 'view')`,
 	Flag:    engine.FlagAsNumber,
 	Instant: func(utc time.Time) any { return utc.Format("2006-01-02 15:04:05.000000") },
 }

@@ -70,7 +70,7 @@ func (admin) Writable(s *engine.Session, t *engine.Table, columns []engine.Colum
 	return engine.TryUpdate(Engine, s, t, columns)
 }
 
-func (admin) NameIndex(s *engine.Session, q *engine.Query, c engine.Column) (advice engine.IndexAdvice, err error) {
+func (admin) NameIndex(s *engine.Session, q *engine.Query, c engine.Column, anyCase bool) (advice engine.IndexAdvice, err error) {
 	var kind string
 	var width sql.NullInt64
 	if err := s.Each("SELECT DATA_TYPE, CHARACTER_MAXIMUM_LENGTH FROM "+itsColumns+" AND LOWER(COLUMN_NAME) = @p3",
@@ -79,7 +79,7 @@ func (admin) NameIndex(s *engine.Session, q *engine.Query, c engine.Column) (adv
 	}
 	// Under the SQL_ collations, an nvarchar parameter makes the server convert every varchar row.
 	converted := !strings.HasPrefix(kind, "n") && strings.HasPrefix(strings.ToUpper(c.Collation), "SQL_")
-	if !c.IgnoresCase() || converted || width.Int64 < 0 {
+	if anyCase && (!c.IgnoresCase() || converted || width.Int64 < 0) {
 		advice = engine.IndexAdvice{
 			Statements: []string{fmt.Sprintf("ALTER TABLE %s ALTER COLUMN %s nvarchar(%d) COLLATE %s NOT NULL",
 				q.Name, c.Quoted, max(width.Int64, identity.MaxName), platformCollation)},

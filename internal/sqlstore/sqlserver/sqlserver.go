@@ -20,12 +20,13 @@ type sqlServer struct{}
 
 var dialect = &engine.Dialect{
 	OpenQuote: "[", CloseQuote: "]",
-	Placeholder: "@p%d",
-	Bounded:     "SUBSTRING(CAST(%s AS nvarchar(max)), 1, %d)",
-	First:       "SELECT TOP %d %s",
-	Catalog: `SELECT TABLE_SCHEMA, CASE WHEN TABLE_SCHEMA = SCHEMA_NAME() THEN 1 ELSE 0 END, TABLE_NAME, 0, COLUMN_NAME, COLLATION_NAME,
+	Placeholder:   "@p%d",
+	Bounded:       "SUBSTRING(CAST(%s AS nvarchar(max)), 1, %d)",
+	First:         "SELECT TOP %d %s",
+	CatalogSchema: "TABLE_SCHEMA", CatalogTable: "TABLE_NAME",
+	Catalog: `TABLE_SCHEMA, CASE WHEN TABLE_SCHEMA = SCHEMA_NAME() THEN 1 ELSE 0 END, TABLE_NAME, 0, COLUMN_NAME, COLLATION_NAME,
 			CASE WHEN CHARACTER_MAXIMUM_LENGTH IS NULL THEN 1 ELSE 0 END
-		FROM INFORMATION_SCHEMA.COLUMNS WHERE LOWER(TABLE_NAME) = @p1`,
+		FROM INFORMATION_SCHEMA.COLUMNS WHERE %s`,
 	HasSchemas: true,
 	// It counts nothing with NOCOUNT on, and otherwise counts the rows of triggers too.
 	Miscounts: true,
@@ -50,6 +51,8 @@ func (sqlServer) Classify(err error) engine.Fault {
 	switch e.Number {
 	case 2601, 2627:
 		return engine.Duplicate
+	case 245, 248, 8114, 8169: // the text is no number, or no GUID
+		return engine.Untranslatable
 	case 547:
 		return engine.ForeignKey
 	case 2628, 8152:

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/url"
 	"strconv"
 	"strings"
 
@@ -31,7 +32,7 @@ func (x *exchange) changer() (changer, error) {
 // account names the changer and their present password in the form, since another tab may
 // sign someone else in meanwhile, and since the form may be sent again after the change.
 func (c changer) account() string {
-	return fmt.Sprintf("%s.%d@%s", c.User.ID, c.User.PasswordStamp(), c.CompanyID)
+	return fmt.Sprintf("%s.%d@%s", strings.ReplaceAll(url.QueryEscape(c.User.ID), ".", "%2E"), c.User.PasswordStamp(), c.CompanyID)
 }
 
 // posted reads back the form's account, and what the browser holds.
@@ -39,7 +40,8 @@ func (x *exchange) posted() (form auth.Resent) {
 	form.Held = auth.Held{Ticket: identity.Secret(x.Cookie(ticketCookie)), Token: x.Token()}
 	var user, stamp string
 	user, form.CompanyID, _ = strings.Cut(x.Request.PostForm.Get("account"), "@")
-	form.UserID, stamp, _ = strings.Cut(user, ".")
+	user, stamp, _ = strings.Cut(user, ".")
+	form.UserID, _ = url.QueryUnescape(user)
 	if n, err := strconv.ParseInt(stamp, 10, 64); err == nil {
 		form.PasswordStamp = &n
 	}

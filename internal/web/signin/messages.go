@@ -18,6 +18,7 @@ type messages struct {
 
 	Error, Reference, NoPage, BadForm, CrossSite, Blank, NoCompany, WrongPassword, WrongCurrent, Inactive string
 	Expired, Conflict, WaitMinute, WaitMinutes, Unavailable, Unexpected, NotRevoked, PlainHTTP, NoCookies string
+	LockedOut, Unconfirmed, SecondFactor                                                                  string
 	Mismatch, TooShort, TooLong, Common, Repetitive, NameBased, Unchanged                                 string
 }
 
@@ -80,6 +81,9 @@ var english = messages{
 	WrongPassword: "The username or password is not right.",
 	WrongCurrent:  "The current password is not right.",
 	Inactive:      "This account is disabled. Contact your administrator.",
+	LockedOut:     "This account is locked. Try again later, or contact your administrator.",
+	Unconfirmed:   "This account is not confirmed yet. Follow the link that the application sent you.",
+	SecondFactor:  "This account needs a second factor, which cannot be checked here. Sign in through the application.",
 	Expired:       "Your session has ended. Sign in again.",
 	Conflict:      "The password was just changed somewhere else. Sign in again.",
 	WaitMinute:    "Too many failed attempts. Try again in a minute.",

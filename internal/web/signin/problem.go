@@ -49,6 +49,9 @@ func (x *exchange) explain(t *messages, on screen, err error) (int, problem) {
 		{identity.ErrNoTenant, status, t.NoCompany, "company"},
 		{identity.ErrToken, status, t.Expired, ""},
 		{identity.ErrCredentials, status, wrong, "password"},
+		{identity.LockedOut, status, t.LockedOut, ""},
+		{identity.Unconfirmed, status, t.Unconfirmed, ""},
+		{identity.ErrSecondFactor, status, t.SecondFactor, ""},
 		{identity.ErrInactive, status, t.Inactive, ""},
 		{identity.ErrConflict, status, t.Conflict, ""},
 	} {
@@ -71,7 +74,7 @@ func (t *messages) refusal(e *policy.Error) string {
 	switch e.Reason {
 	case policy.TooShort:
 		return fmt.Sprintf(t.TooShort, e.MinLength)
-	case policy.TooLong:
+	case policy.TooLong, policy.Unfit:
 		return t.TooLong
 	case policy.Repetitive:
 		return t.Repetitive

@@ -19,7 +19,7 @@ var (
 	//go:embed page.css
 	styleSheet string
 
-	layout = template.Must(template.New("page").Funcs(template.FuncMap{"initials": initials}).Parse(markup))
+	pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{"initials": initials}).Parse(markup))
 )
 
 type screen string
@@ -106,7 +106,12 @@ func (x *exchange) render(v view, cause error) {
 		same = []string{"company", ""} // or else the remembered one would come back
 	}
 	d.Links.Home, d.Links.Password, d.Links.SignOut = x.link(homePath), x.link(passwordPath), x.link(signOutPath)
-	d.Links.OtherCompany = x.link(homePath, "company", "")
+	if x.implied == "" {
+		d.Links.OtherCompany = x.link(homePath, "company", "")
+	}
+	if x.Single {
+		d.Company = ""
+	}
 	d.Links.English, d.Links.Spanish = x.link(here, append(same, "lang", "en")...), x.link(here, append(same, "lang", "es")...)
 
 	status := http.StatusOK
@@ -121,7 +126,7 @@ func (x *exchange) render(v view, cause error) {
 		d.Notice = t.NotSent
 	}
 	var body bytes.Buffer
-	if err := layout.Execute(&body, d); err != nil {
+	if err := pageTemplate.Execute(&body, d); err != nil {
 		panic(err) // the template and its data are both this package's own
 	}
 	x.protect(d)

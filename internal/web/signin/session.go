@@ -23,7 +23,7 @@ func (x *exchange) home() {
 		x.signInForm("", x.cookiesLost())
 	case err != nil:
 		x.signInForm("", err)
-	case x.Request.Form.Has("company") && !x.Auth.IsCompany(x.company, who):
+	case (x.Request.Form.Has("company") || x.implied != "") && !x.Auth.IsCompany(x.company, who):
 		x.signInForm("", nil)
 	case who.User.MustChangePassword:
 		x.redirect(x.link(passwordPath))
@@ -47,6 +47,9 @@ func (x *exchange) signInForm(username string, cause error) {
 	switch {
 	case err == nil:
 		x.remember(companyCookie, x.company)
+	case errors.Is(err, identity.ErrNoTenant) && x.implied != "":
+		x.render(view{Screen: problemScreen}, err)
+		return
 	case errors.Is(err, identity.ErrNoTenant) && asked:
 		x.render(view{Screen: companyScreen}, err)
 		return

@@ -17,12 +17,14 @@ import (
 	"gsmauth/internal/web/visit"
 )
 
-// Tenants answers for the registry. Both methods fail with identity.ErrNoTenant for a
+// Tenants answers for the registry. Find and Styles fail with identity.ErrNoTenant for a
 // company that is unknown or inactive.
 type Tenants interface {
 	// Find returns the registry's spelling of company.
 	Find(ctx context.Context, company string) (string, error)
 	Styles(ctx context.Context, company string) (*theme.Prepared, error)
+	// Implied returns the one company that a request for host can be about, or "".
+	Implied(ctx context.Context, host string) string
 }
 
 // Page serves /login and what is under it.
@@ -31,6 +33,8 @@ type Page struct {
 	Tenants Tenants
 	// MinLength is that of Auth's password policy. The page only announces it.
 	MinLength int
+	// Single says that there is one company, whose id means nothing to its users.
+	Single bool
 }
 
 const (
@@ -55,6 +59,7 @@ type exchange struct {
 
 	returnTo string // "" or from returnAddress
 	company  string // as typed, until brand has found it
+	implied  string // the company, where the visitor has no choice
 	theme    *theme.Prepared
 	name     string // the tenant's, once found
 }
@@ -76,6 +81,8 @@ func (p Page) Serve(v *visit.Visit) {
 	x := &exchange{Page: p, Visit: v, ctx: r.Context(), theme: theme.None}
 	err := x.readForm()
 	x.returnTo, x.company = returnAddress(v, r.Form.Get("return_to")), identity.Trim(r.Form.Get("company"))
+	x.implied = p.Tenants.Implied(x.ctx, v.Host())
+	x.company = cmp.Or(x.implied, x.company)
 	if lang := r.Form.Get("lang"); languages[lang] != nil {
 		x.remember(languageCookie, lang)
 	}
@@ -164,7 +171,9 @@ func (x *exchange) brand(company string) error {
 	if styles, err := x.Tenants.Styles(x.ctx, id); err == nil {
 		x.theme = styles
 	}
-	x.name = cmp.Or(x.theme.Name, id)
+	if x.name = x.theme.Name; x.name == "" && !x.Single {
+		x.name = id
+	}
 	return nil
 }
 
@@ -182,7 +191,7 @@ func (x *exchange) remembered(cookie string) string {
 // more is further names and values, in turn.
 func (x *exchange) link(path string, more ...string) string {
 	query := url.Values{}
-	if x.company != "" {
+	if x.company != "" && x.implied == "" {
 		query.Set("company", x.company)
 	}
 	if x.returnTo != "" {

@@ -21,7 +21,8 @@ func (v *Visit) Fail(err error) (status, retryAfter int) {
 	var throttled *identity.ThrottledError
 	var weak *policy.Error
 	switch {
-	case errors.Is(err, identity.ErrToken), errors.Is(err, identity.ErrCredentials), errors.Is(err, identity.ErrInactive):
+	case errors.Is(err, identity.ErrToken), errors.Is(err, identity.ErrCredentials), errors.Is(err, identity.ErrInactive),
+		errors.Is(err, identity.ErrSecondFactor):
 		return http.StatusUnauthorized, 0
 	case errors.Is(err, identity.ErrNoTenant):
 		return http.StatusNotFound, 0

@@ -52,6 +52,12 @@ func New(t testing.TB) *Site { return On(t, testdb.New(t, dsn.SQLite)) }
 // On returns a site whose registry is made in db.
 func On(t testing.TB, db *testdb.Database) *Site {
 	t.Helper()
+	s := bare(t, db)
+	s.withRegistry(func(r *sqlstore.Registry) error { _, err := r.CreateTable(t.Context()); return err })
+	return s
+}
+
+func bare(t testing.TB, db *testdb.Database) *Site {
 	s := &Site{Registry: db, Secret: rand.Text() + rand.Text(), t: t}
 	s.Environ = []string{
 		"DB_MASTER_URL=" + db.URL(), "JWT_SECRET=" + s.Secret, "ASPNETCORE_URLS=http://127.0.0.1:0",
@@ -59,7 +65,6 @@ func On(t testing.TB, db *testdb.Database) *Site {
 		"GSMAUTH_HASH_ITERATIONS=1000", "GSMAUTH_SHUTDOWN_DELAY=0s", "GSMAUTH_DB_TIMEOUT=" + Timeout.String(),
 	}
 	s.KeepSecret(s.Secret, "violet kayak", string(db.Target.Password))
-	s.withRegistry(func(r *sqlstore.Registry) error { _, err := r.CreateTable(t.Context()); return err })
 	return s
 }
 
