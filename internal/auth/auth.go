@@ -54,6 +54,8 @@ type Options struct {
 	Throttle      Limits
 	Policy        policy.Policy
 	UpgradeHashes bool
+	// SharedUsers says that every company has the same users, who get no more guesses for that.
+	SharedUsers bool
 	// LastLogin is what the log calls the time that RecordLogin writes.
 	LastLogin string
 }
@@ -124,6 +126,11 @@ func (a account) principal() Principal {
 }
 
 func (a account) company() company { return company{a.CompanyID, a.twinned} }
+
+// accountKey is where the guesses at a's password are counted.
+func (s *Service) accountKey(a account) state.Key {
+	return a.company().unless(s.opts.SharedUsers).accountKey(a.User)
+}
 
 // find returns an account that has its company, and no user yet.
 func (s *Service) find(ctx context.Context, name string) (account, error) {

@@ -152,7 +152,7 @@ func (s *Service) change(ctx context.Context, caller Caller, claims identity.Cla
 // known browser, so it is limited even without an address, and bars no login to the account.
 // Only someone who has proved the password gets here, so a stolen token cannot bar a change.
 func (s *Service) newHash(ctx context.Context, e *event, a account, device identity.Claims, next identity.Secret, compare bool) (hash identity.Secret, err error) {
-	allowances := []allowance{{ofDevice, a.company().accountKey(a.User), "change"}}
+	allowances := []allowance{{ofDevice, s.accountKey(a), "change"}}
 	if a.deviceID(device) == "" {
 		allowances = append(allowances, s.addressAllowance(e.caller)...)
 	}

@@ -16,6 +16,14 @@ type company struct {
 	twinned bool
 }
 
+// unless returns no company if shared.
+func (c company) unless(shared bool) company {
+	if shared {
+		return company{}
+	}
+	return c
+}
+
 func (c company) key(kind string, parts ...string) state.Key {
 	if c.twinned {
 		return state.KeyOf(append([]string{"exact " + kind, c.id}, parts...)...)

@@ -88,6 +88,9 @@ func (s *Service) nameDigest(company, name string, err error) []byte {
 	if unknown, ok := errors.AsType[*identity.UnknownNameError](err); ok {
 		key = unknown.Key
 	}
+	if s.opts.SharedUsers {
+		company = ""
+	}
 	return s.opts.Signer.Tag(namePurpose, []byte(company+"\x00"+key))
 }
 
@@ -103,7 +106,7 @@ func (s *Service) refuseName(ctx context.Context, e *event, digest []byte, guess
 
 // prove judges a guess at a's password, under the allowances of the browser that made it.
 func (s *Service) prove(ctx context.Context, e *event, a account, device identity.Claims, guess identity.Secret) (weak bool, err error) {
-	key, id := a.company().accountKey(a.User), a.deviceID(device)
+	key, id := s.accountKey(a), a.deviceID(device)
 	if id == "" {
 		return s.judge(ctx, e, append([]allowance{{key: key}}, s.addressAllowance(e.caller)...), guess, a.User.PasswordHash)
 	}

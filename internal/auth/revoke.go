@@ -61,6 +61,8 @@ type Operator struct {
 	// CompanyID and Twinned are what the server's Directory says of the company.
 	CompanyID string
 	Twinned   bool
+	// SharedUsers is as in Options.
+	SharedUsers bool
 }
 
 func (o Operator) company() company { return company{o.CompanyID, o.Twinned} }
@@ -77,7 +79,7 @@ func (o Operator) SignOutTenant(ctx context.Context) error {
 
 // Unlock forgets an account's failures, in every browser. It lifts no address's block.
 func (o Operator) Unlock(ctx context.Context, user identity.User) error {
-	return o.State.Update(ctx, o.company().accountKey(user), func(t state.Tallies) { clear(t) })
+	return o.State.Update(ctx, o.company().unless(o.SharedUsers).accountKey(user), func(t state.Tallies) { clear(t) })
 }
 
 func revokeUpTo(ctx context.Context, store *state.Store, key state.Key, cutoff time.Time, lifetime time.Duration) error {

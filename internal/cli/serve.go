@@ -104,7 +104,7 @@ func serve(ctx context.Context, cfg config.Config, stderr io.Writer, started fun
 	rules := auth.Options{
 		Directory: tenants, Hasher: password.NewHasher(hashing, cfg.HashIterations), Signer: token.NewSigner(cfg.Token),
 		State: store, Log: log, Throttle: cfg.Throttle, Policy: cfg.Policy, UpgradeHashes: cfg.UpgradeHashes,
-		LastLogin: cfg.Layout.Users.NameOf(layout.LastLogin),
+		LastLogin: cfg.Layout.Users.NameOf(layout.LastLogin), SharedUsers: cfg.Layout.Tenancy.SharedUsers,
 	}
 	if cfg.Layout.Guest {
 		rules.Hasher = password.NewGuest(hashing, cfg.GuestHashing(tenants.Hashes))

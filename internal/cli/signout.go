@@ -21,7 +21,9 @@ func operate(p Process, users *admin.Users, done string, work func(auth.Operator
 		return fmt.Errorf("GSMAUTH_STATE_URL: %w", err)
 	}
 	defer store.Close()
-	if err := work(auth.Operator{State: store, Lifetime: cfg.Token.Lifetime, CompanyID: users.CompanyID, Twinned: users.Twinned}); err != nil {
+	if err := work(auth.Operator{
+		State: store, Lifetime: cfg.Token.Lifetime, CompanyID: users.CompanyID, Twinned: users.Twinned, SharedUsers: cfg.Layout.Tenancy.SharedUsers,
+	}); err != nil {
 		return err
 	}
 	say(p.Stderr, "%s", done)

@@ -184,7 +184,9 @@ func (f *fileReader) devices(n *yaml.Node) {
 		if t.Name == "" {
 			f.fail(n, "table is missing")
 		}
-		l.Devices = append(slices.DeleteFunc(l.Devices, func(d layout.Table) bool { return strings.EqualFold(d.Name, t.Name) }), t)
+		l.Devices = append(slices.DeleteFunc(l.Devices, func(d layout.Table) bool {
+			return strings.EqualFold(d.Name, t.Name) && slices.Equal(d.Schemas, t.Schemas)
+		}), t)
 	}))
 }
 

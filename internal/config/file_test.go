@@ -44,6 +44,7 @@ func TestFileAsEditorsSaveIt(t *testing.T) {
 var wrongFiles = map[string]string{
 	"":                                    "empty",
 	"layout: rails":                       `line 1: "rails" is not one of`,
+	"layout: django\n# caf\xe9":           "line 2: the text is not UTF-8",
 	"layout:django":                       "line 1: expected KEY: VALUE",
 	"layout: django\nuser: {}":            `line 2: unknown key "user"`,
 	"layout: django\nlayout: devise":      "line 2: layout is given twice",

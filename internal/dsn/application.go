@@ -39,7 +39,7 @@ func (p Policy) readConnection(engine Engine, text string) (Target, error) {
 	}
 	if err != nil { // which may quote the tail of a password that holds a semicolon
 		for _, s := range settings {
-			if canonical(s.keyword) == "password" && !s.quoted && strings.Contains(err.Error(), "keyword") {
+			if word := canonical(s.keyword); cmp.Or(providerSynonyms[word], word) == "password" && !s.quoted && strings.Contains(err.Error(), "keyword") {
 				return t, fmt.Errorf("it has a keyword or a value that is not supported for %s, or a password that needs quotes", engine)
 			}
 		}

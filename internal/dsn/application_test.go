@@ -27,7 +27,8 @@ func TestApplicationsConnectionStrings(t *testing.T) {
 		"Host=db;Database=d;SSL Certificate=/key": "SSL Certificate",
 		"Host=db;Database=d;SSL Mode=sometimes":   "SSL Mode",
 		"Host=db;Database=d;Password=a;tail=cret": "needs quotes",
-		"Database=d": "host",
+		"Host=db;Database=d;Psw=a;tail=cret":      "needs quotes",
+		"Database=d":                              "host",
 	} {
 		_, err := Policy{}.Tenant(Target{Engine: Postgres}, identity.Database{Connection: text})
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "tail") {

@@ -61,6 +61,9 @@ func (l *Layout) UserTables() []*Table {
 	return tables
 }
 
+// HoldsFactors says whether t is a table of second factors.
+func (l *Layout) HoldsFactors(t *Table) bool { return slices.Index(l.UserTables(), t) > 2 }
+
 // Table is a table or a view as the application defines it. Names match in any letter case.
 type Table struct {
 	Name string

@@ -56,7 +56,7 @@ var Usual = map[Field][]string{
 	LockedUntil: {"locked_until", "banned_until", "suspended_until", "lockout_end", "lockout_end_date_utc"},
 	SecondFactor: {
 		"two_factor_enabled", "mfa_enabled", "otp_enabled", "totp_enabled", "otp_required_for_login", "two_factor_secret",
-		"totp_secret", "mfa_secret", "google2fa_secret",
+		"totp_secret", "mfa_secret", "google2fa_secret", "otp_secret", "encrypted_otp_secret", "otp_secret_key",
 	},
 }
 

@@ -105,7 +105,9 @@ func (db *database) CreateTable(ctx context.Context) (created bool, err error) {
 func (db *database) Probe(ctx context.Context) error {
 	return db.call(ctx, func(s *engine.Session) error {
 		for _, spec := range db.specs {
-			if err := db.read(s, selection{table: spec, where: func(*engine.Query) string { return "1 = 0" }}, func(*row) {}); err != nil {
+			if err := db.read(s, selection{
+				table: spec, whole: db.layout.HoldsFactors(spec), where: func(*engine.Query) string { return "1 = 0" },
+			}, func(*row) {}); err != nil {
 				return err
 			}
 		}

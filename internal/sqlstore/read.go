@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"gsmauth/internal/identity"
@@ -29,6 +30,8 @@ type selection struct {
 	where  func(*engine.Query) string // nil is every row
 	// unowned takes in the rows that belong to no tenant.
 	unowned bool
+	// whole fails where row-level security may hide a row, whose absence would let someone in.
+	whole bool
 	// maxRows, unless 0, is the most rows that there may be. More is an error that wraps
 	// identity.ErrOversized or, with newest, is left unread.
 	maxRows int
@@ -60,7 +63,8 @@ func (db *database) where(q *engine.Query, condition func(*engine.Query) string,
 		conditions = []string{condition(q)}
 	}
 	if column := q.Column(layout.Tenant); column != "" {
-		own := sameKey(q, layout.Tenant, db.key)
+		// The first is for the index. By its collation the database may take acme for ACME, or 7 for 007.
+		own := sameKey(q, layout.Tenant, db.key) + " AND " + fmt.Sprintf(q.Dialect.Exactly, column) + " IN " + q.List(spellingsOf(db.key))
 		if unowned {
 			own = "(" + own + " OR " + column + " IS NULL)"
 		}
@@ -72,16 +76,25 @@ func (db *database) where(q *engine.Query, condition func(*engine.Query) string,
 	return " WHERE " + strings.Join(conditions, " AND ")
 }
 
-// sameKey allows for text columns, in which .NET writes GUIDs in upper case.
+// spellingsOf allows for text columns, in which .NET writes GUIDs in upper case.
+func spellingsOf(key string) []string {
+	if _, isGUID := identity.ParseGUID(key); isGUID {
+		return []string{key, strings.ToUpper(key)}
+	}
+	return []string{key}
+}
+
 func sameKey(q *engine.Query, field layout.Field, keys ...string) string {
-	var spellings []string
+	var marks []string
 	for _, key := range keys {
-		spellings = append(spellings, key)
-		if _, isGUID := identity.ParseGUID(key); isGUID {
-			spellings = append(spellings, strings.ToUpper(key))
+		for _, spelling := range spellingsOf(key) {
+			marks = append(marks, q.Arg(spelling))
+		}
+		if n, err := strconv.ParseInt(key, 10, 64); q.Dialect.Typeless && err == nil && strconv.FormatInt(n, 10) == key {
+			marks = append(marks, q.Arg(n))
 		}
 	}
-	return q.Column(field) + " IN " + q.List(spellings)
+	return q.Column(field) + " IN (" + strings.Join(marks, ", ") + ")"
 }
 
 // read visits each row of a selection. An optional table that is not there has none.
@@ -89,6 +102,9 @@ func (db *database) read(s *engine.Session, sel selection, visit func(*row)) err
 	q, err := db.queryOf(s, cmp.Or(sel.table, db.spec))
 	if q == nil {
 		return err
+	}
+	if sel.whole && q.RowSecurity {
+		return declinedError{fmt.Errorf("row-level security may hide rows of %s: give this database user BYPASSRLS, or turn it off there", q.Spec.Name)}
 	}
 	statement, fields := db.statement(sel, q)
 	r := &row{table: q.Table, fields: fields, values: make([]any, len(fields))}
@@ -100,10 +116,7 @@ func (db *database) read(s *engine.Session, sel selection, visit func(*row)) err
 	err = s.Each(statement, q.Args, dest, func() {
 		r.bound()
 		rows++
-		// The database compares by its collation, and may take acme for ACME, or 7 for 007.
-		if !r.has(layout.Tenant) || r.key(layout.Tenant) == db.key || sel.unowned && r.value(layout.Tenant) == nil {
-			visit(r)
-		}
+		visit(r)
 	})
 	if err == nil && sel.maxRows > 0 && rows > sel.maxRows && !sel.newest {
 		return declinedError{fmt.Errorf("the result is %w: %s has more than %d such rows", identity.ErrOversized, q.Spec.Name, sel.maxRows)}

@@ -33,7 +33,26 @@ func (r *Registry) Tenants(ctx context.Context) (tenants []identity.Tenant, err 
 		_, err := s.Finds("SELECT 1") // readiness goes by this call
 		return err
 	})
+	if l := r.layout; l.Guest && !l.Users.Has(layout.Tenant) && !l.Tenancy.SharedUsers {
+		refuseSharers(tenants)
+	}
 	return tenants, err
+}
+
+// refuseSharers gives a Flaw to the tenants that name one place, where nothing would tell their users apart.
+func refuseSharers(tenants []identity.Tenant) {
+	place := func(t identity.Tenant) identity.Tenant {
+		return identity.Tenant{Database: t.Database, Schema: t.Schema}
+	}
+	occupants := map[identity.Tenant]int{}
+	for _, t := range tenants {
+		occupants[place(t)]++
+	}
+	for i, t := range tenants {
+		if occupants[place(t)] > 1 {
+			tenants[i].Flaw = cmp.Or(t.Flaw, "another tenant has the same table of users, and no tenant column is mapped")
+		}
+	}
 }
 
 func (r *Registry) tenant(t *row) identity.Tenant {

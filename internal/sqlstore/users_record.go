@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -74,7 +75,7 @@ func (user *Record) asGuest(r *row) {
 
 	list := r.text(layout.Roles)
 	if json.Unmarshal([]byte(list), &user.Roles) != nil {
-		user.Roles = strings.Split(strings.Trim(list, "{}"), ",") // PostgreSQL writes an array in braces
+		user.Roles = splitList(list)
 	}
 	for field, role := range map[layout.Field]string{layout.Staff: "is_staff", layout.Superuser: "is_superuser"} {
 		if r.surely(field) {
@@ -82,6 +83,24 @@ func (user *Record) asGuest(r *row) {
 		}
 	}
 	user.Roles = tidy(user.Roles)
+}
+
+var (
+	arrayElement = regexp.MustCompile(`(?s)"(?:[^"\\]|\\.)*"|[^,{}]+`)
+	unescaper    = strings.NewReplacer(`\\`, `\`, `\"`, `"`, `"`, "")
+)
+
+// splitList reads names joined by commas, or an array as PostgreSQL writes one.
+func splitList(list string) (names []string) {
+	if !strings.HasPrefix(list, "{") {
+		return strings.Split(list, ",")
+	}
+	for _, element := range arrayElement.FindAllString(list, -1) {
+		if element != "NULL" {
+			names = append(names, unescaper.Replace(element))
+		}
+	}
+	return names
 }
 
 // tidy returns roles in order, each once, and nil for none.

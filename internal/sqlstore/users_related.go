@@ -33,7 +33,7 @@ func (u *Users) Complete(ctx context.Context, user identity.User) (complete iden
 func (u *Users) hasDevice(s *engine.Session, devices *layout.Table, id string) (found bool, err error) {
 	const maxDevices = 1000
 	err = u.read(s, selection{
-		table: devices, unowned: true, maxRows: maxDevices, where: func(q *engine.Query) string { return sameKey(q, layout.User, id) },
+		table: devices, unowned: true, whole: true, maxRows: maxDevices, where: func(q *engine.Query) string { return sameKey(q, layout.User, id) },
 	}, func(r *row) { found = found || !r.has(layout.Confirmed) || r.perhaps(layout.Confirmed) })
 	return found, err
 }

@@ -1,8 +1,8 @@
 package tenant
 
 import (
+	"cmp"
 	"context"
-	"net/url"
 	"strings"
 
 	"gsmauth/internal/layout"
@@ -22,8 +22,14 @@ func (d *Directory) Implied(ctx context.Context, host string) string {
 	if v.readAt.IsZero() {
 		v = d.reread(ctx, v)
 	}
+	// Proxies route on what precedes the first colon, and django-tenants drops www.
+	host, _, _ = strings.Cut(strings.ToLower(strings.TrimSpace(host)), ":")
+	host = strings.TrimSuffix(host, ".")
+	return cmp.Or(d.chosenBy(v, host), d.chosenBy(v, strings.TrimPrefix(host, "www.")))
+}
+
+func (d *Directory) chosenBy(v *view, host string) string {
 	const unclear = "\x00"
-	host = strings.TrimSuffix(strings.ToLower((&url.URL{Host: strings.TrimSpace(host)}).Hostname()), ".")
 	label := d.layout.Tenancy.HostLabel(host)
 	for _, domain := range []string{host, label} { // stancl/tenancy stores a subdomain bare
 		if key, listed := v.domains[domain]; listed && domain != "" {

@@ -113,3 +113,33 @@ func TestThePlatformsTablesCanBeRenamed(t *testing.T) {
 	}
 	wantText(t, s.Run(newPassword, "user", "add", "bo", "--tenant", "ACME", "--first-name", "Bo", "--profile", "1").Stderr, "Added user")
 }
+
+func TestDetectOverlooksNoSecondFactor(t *testing.T) {
+	t.Parallel()
+	db := testdb.New(t, dsn.SQLite)
+	db.Run("CREATE TABLE users (id, email, password_digest, otp_secret, client_id)", "CREATE TABLE webauthn_credentials (user_id)",
+		"CREATE TABLE footprints (user_id)", "INSERT INTO webauthn_credentials VALUES (2)", "INSERT INTO footprints VALUES (3)",
+		"INSERT INTO users VALUES (1, 'code', "+hash("p")+", 'seed', 1), (2, 'key', "+hash("p")+", NULL, 1), (3, 'plain', "+hash("p")+", NULL, 1)")
+	s := site.Guest(t, db)
+	wantText(t, s.Detect().Stderr, `"otp_secret"`, `"webauthn_credentials"`, `"client_id"`)
+	server := s.Serve()
+	wantText(t, server.Login("", "code", "p").Body, "second_factor_required")
+	wantText(t, server.Login("", "key", "p").Body, "second_factor_required")
+	want(t, http.StatusOK, server.Login("", "plain", "p"))
+}
+
+func TestPostgresArraysAndHiddenDevices(t *testing.T) {
+	t.Parallel()
+	db := testdb.New(t, dsn.Postgres)
+	db.Run("CREATE TABLE users (id int, email text, password_digest text, roles text[])", "CREATE TABLE mfa_keys (user_id int)",
+		"INSERT INTO users VALUES (1, 'ana', "+hash("p")+`, ARRAY['Field "A" Manager', 'x,admin,y', NULL, 'z'])`)
+	s := site.Guest(t, db)
+	s.Detect()
+	wantText(t, claims(t, s.Serve().Login("", "ana", "p").Data.Token), `"roles":["Field \"A\" Manager","x,admin,y","z"]`)
+
+	db.Run("INSERT INTO mfa_keys VALUES (1)", "ALTER TABLE mfa_keys ENABLE ROW LEVEL SECURITY", "GRANT SELECT ON users, mfa_keys TO PUBLIC",
+		"CREATE SCHEMA db_ms", "CREATE TABLE db_ms.Users (x int)") // which Reader grants
+	s.Environ = append(s.Environ, "DB_MASTER_URL="+db.Reader("reads").URL())
+	want(t, http.StatusInternalServerError, s.Serve().Login("", "ana", "p"))
+	wantText(t, s.Run("", "doctor").Stdout, "BYPASSRLS")
+}

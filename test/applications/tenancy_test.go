@@ -59,11 +59,15 @@ func TestOneTableForAllTenants(t *testing.T) {
 				t.Errorf("%s has the roles %q", company, got)
 			}
 		}
+		db.Run("INSERT INTO users VALUES (3, 'k', 'new', NULL, NULL, NULL), (3, 'K', 'victim', NULL, NULL, NULL)")
+		s.Run(newPassword, "user", "passwd", "--tenant", "one", "new")
+		want(t, http.StatusOK, server.Login("one", "new", newPassword))
+		want(t, http.StatusUnauthorized, server.Login("two", "victim", newPassword))
 		want(t, http.StatusUnauthorized, server.Login("one", "solo", "solo"))
 		want(t, http.StatusUnauthorized, server.Login("off", ana, "off"))
 		want(t, http.StatusServiceUnavailable, server.Login("keyless", ana, "keyless"))
 		wantText(t, server.Get(server.MetricsURL()), "gsmauth_db_pools 1\n")
-		if list := s.Run("", "user", "list", "--tenant", "two", "--format", "csv"); strings.Count(list.Stdout, "\n") != 2 {
+		if list := s.Run("", "user", "list", "--tenant", "two", "--format", "csv"); strings.Count(list.Stdout, "\n") != 3 {
 			t.Errorf("got %+v", list)
 		}
 
@@ -119,8 +123,9 @@ func TestASchemaForEachTenant(t *testing.T) {
 		want(t, http.StatusUnauthorized, server.Login("a", ana, "a", atB))
 		want(t, http.StatusUnauthorized, server.Login("a", ana, "a", "X-Forwarded-Host: both.example.test"))
 		want(t, http.StatusOK, verify(server, tokens["a"], "", atA))
-		want(t, http.StatusForbidden, verify(server, tokens["a"], "", atB))
-		want(t, http.StatusForbidden, verify(server, tokens["a"], "", atA+", b.example.test"))
+		for _, host := range []string{atB, atB + ":x", atB + ":80:80", "X-Forwarded-Host: www.b.example.test", atA + ", b.example.test"} {
+			want(t, http.StatusForbidden, verify(server, tokens["a"], "", host))
+		}
 	})
 }
 
@@ -194,9 +199,39 @@ func TestAConnectionStringForEachTenant(t *testing.T) {
 func TestUsersThatAllTenantsShare(t *testing.T) {
 	t.Parallel()
 	db := testdb.New(t, dsn.Postgres)
-	db.Run("CREATE TABLE clients (id int, schema_name text)", "INSERT INTO clients VALUES (1, 'a'), (2, 'b')", "CREATE SCHEMA a", "CREATE SCHEMA b")
+	db.Run("CREATE TABLE clients (id int, schema_name text)", "INSERT INTO clients VALUES (1, 'public'), (2, 'b')", "CREATE SCHEMA b",
+		"CREATE TABLE b.otp_devices (user_id int)")
 	laravelUsers(db, "users", "hers")
 	s := site.Guest(t, db)
 	wantText(t, s.Detect().Stderr, "every user may sign in to every tenant")
-	want(t, http.StatusOK, s.Serve().Login("b", ana, "hers"))
+	server := s.Serve("GSMAUTH_THROTTLE_FAILURES=2")
+	want(t, http.StatusOK, server.Login("b", ana, "hers"))
+	db.Run("INSERT INTO b.otp_devices VALUES (1)")
+	wantText(t, server.Login("b", ana, "hers").Body, "second_factor_required")
+	for _, name := range []string{ana, "nobody"} {
+		server.Login("b", name, "wrong")
+		server.Login("b", name, "wrong")
+		want(t, http.StatusTooManyRequests, server.Login("public", name, "hers"))
+	}
+}
+
+func TestTenantsInOnePlaceNeedAColumn(t *testing.T) {
+	t.Parallel()
+	central, big, pool := testdb.New(t, dsn.SQLite), testdb.New(t, dsn.SQLite), testdb.New(t, dsn.SQLite)
+	laravelUsers(big, "users", "big")
+	laravelUsers(pool, "users", "acme")
+	pool.Run("ALTER TABLE users ADD tenant_id TEXT DEFAULT 'acme'")
+	central.Run("CREATE TABLE TenantInfo (Id, ConnectionString)", fmt.Sprintf("INSERT INTO TenantInfo VALUES ('big', 'Data Source=%s'), "+
+		"('acme', 'Data Source=%s'), ('bolt', 'Data Source=%[2]s')", big.Target.Database, pool.Target.Database))
+	s := site.Guest(t, central)
+	file := s.Detect().Stdout
+	server := s.Serve()
+	want(t, http.StatusOK, server.Login("acme", ana, "acme"))
+	want(t, http.StatusUnauthorized, server.Login("bolt", ana, "acme"))
+
+	s.Configure(strings.Replace(file, "tenant: tenant_id", "email: email", 1))
+	server = s.Serve()
+	want(t, http.StatusOK, server.Login("big", ana, "big"))
+	want(t, http.StatusServiceUnavailable, server.Login("bolt", ana, "acme"))
+	wantText(t, s.Run("", "doctor").Stdout, "another tenant has the same table of users")
 }

@@ -15,7 +15,7 @@ type home struct {
 	tenant identity.Tenant
 	tables []layout.Found
 	// byColumn says that the table of users may be shared, with a column of tenants.
-	byColumn bool
+	byColumn, sharedUsers bool
 }
 
 const tenantColumn = "tenant_id"
@@ -48,6 +48,9 @@ func waysOf(t layout.Found, all []layout.Found) (ways []home) {
 	ofTenants := strings.HasPrefix(name, "tenant") && t.Column(tenantColumn, "user_id") == "" || name == "tenants"
 	connection, schema := t.Column("connection_string", "database_url", "dsn"), t.Column("schema_name", "db_schema")
 	kindred := slices.Contains([]string{"companies", "accounts", "organizations", "organisations", "clients", "customers", "sites", "teams"}, name)
+	if !ofTenants && !kindred && !strings.Contains(name, "tenant") {
+		connection = "" // customers may have filled it in, and it would be dialled
+	}
 	if !ofTenants && !kindred && connection == "" && schema == "" && t.Column("subdomain") == "" {
 		return nil
 	}
@@ -93,8 +96,9 @@ func waysOf(t layout.Found, all []layout.Found) (ways []home) {
 	case users[0].Has(tenantColumn) && (ofTenants || kindred):
 		add(typed, true, nil)
 	case schema != "": // django-tenants, with users among its shared applications
-		add(typed, false, nil, entry{key: "shared_users", value: "true"}).
-			assume("no tenant's schema has users, so every user may sign in to every tenant")
+		way := add(typed, false, nil, entry{key: "shared_users", value: "true"})
+		way.sharedUsers = true
+		way.assume("no tenant's schema has users, so every user may sign in to every tenant")
 	}
 	return ways
 }
@@ -152,6 +156,12 @@ func (d *detector) try(h home) (_ home, works bool) {
 		h.tenant, h.tables = identity.Tenant{Database: registry}, d.catalogs[registry]
 		return h, err == nil && h.byColumn && len(users) > 0 && users[0].Has(tenantColumn)
 	}
+	// django-tenants lists the default schema as a tenant, and its users say nothing of the others'.
+	if others := slices.DeleteFunc(slices.Clone(tenants), func(t identity.Tenant) bool {
+		return t.Schema != "" && slices.ContainsFunc(d.catalogs[registry], func(f layout.Found) bool { return f.InDefault && f.Schema == t.Schema })
+	}); len(others) > 0 {
+		tenants = others
+	}
 	tenants, found := tenants[:min(len(tenants), enough)], 0
 	for _, t := range tenants {
 		tables, _ := d.catalog(t.Database) // a database that is not there is no match
@@ -160,7 +170,7 @@ func (d *detector) try(h home) (_ home, works bool) {
 		if len(users) == 0 || h.byColumn && t.Database == registry && !users[0].Has(tenantColumn) {
 			continue
 		}
-		if found++; found == 1 {
+		if found++; found == 1 || h.byColumn && users[0].Has(tenantColumn) {
 			h.tenant, h.tables = t, tables
 		}
 	}

@@ -46,7 +46,7 @@ func (d *detector) findUsers(h home) usersGuess {
 		}
 	}
 	g.write(c, h)
-	g.file = append(g.file, g.roles(c, h), devices(c, h))
+	g.file = append(g.file, g.roles(c, h))
 	return g
 }
 
@@ -118,9 +118,9 @@ func (g *usersGuess) uses(column string) bool {
 var (
 	// mayBar finds, among the columns that are left, those by which an application may refuse people or divide them.
 	mayBar = regexp.MustCompile(`status|state$|banned|block|suspen|disab|lock|expir|activ|enab|approv|verif|confirmed|archiv|delet|otp|2fa|mfa|factor|` +
-		`(tenant|company|organi[sz]ation|org|account)id$`)
+		`^tenant$|(tenant|company|organi[sz]ation|org|account|client|customer|site|team|workspace)id$`)
 	// harmless are the frameworks' own that are among those.
-	harmless = regexp.MustCompile(`^(unlocktoken|unconfirmedemail|phonenumberconfirmed|twofactorrecoverycodes|(encrypted)?otpsecret(iv|salt)?|otpbackupcodes)$`)
+	harmless = regexp.MustCompile(`^(unlocktoken|unconfirmedemail|phonenumberconfirmed|twofactorrecoverycodes|otpbackupcodes)$`)
 )
 
 // write adds the application's own refusals to mapped, and then writes it out. A refusal
@@ -145,11 +145,12 @@ func (g *usersGuess) write(c layout.Candidate, h home) {
 		}
 	}
 	for _, name := range c.Columns {
-		if plain := layout.Plain(name); !g.uses(name) && mayBar.MatchString(plain) && !harmless.MatchString(plain) {
+		if plain := layout.Plain(name); !g.uses(name) && mayBar.MatchString(plain) && !harmless.MatchString(plain) &&
+			(!strings.Contains(plain, "otpsecret") || g.mapped[layout.SecondFactor] == "") {
 			g.assume("%q refuses nobody and divides nobody: if it does, map it under users, or use a view", name)
 		}
 	}
-	g.file = section{text("layout", c.Layout.Name), nested("users", table(c.Found, h.ownSchema(), columns...)...)}
+	g.file = section{text("layout", c.Layout.Name), nested("users", table(c.Found, h.ownSchema(), columns...)...), g.devices(c, h)}
 }
 
 // beside returns the first table in the schema of c that fits.
@@ -198,19 +199,29 @@ func (g *usersGuess) roles(c layout.Candidate, h home) entry {
 		nested("names", describe(names, l.Roles, map[layout.Field]string{layout.ID: names.Column("id"), layout.Name: names.Column("name")})...))
 }
 
-// devices lists the layout's tables of second factors, and any other of django-otp's shape.
-func devices(c layout.Candidate, h home) entry {
+var deviceLike = regexp.MustCompile(`(?i)(^|_)(t?otp|mfa|2fa|two_?factor|second_?factor|webauthn|passkey)s?(_|$)`)
+
+// devices lists the layout's tables of second factors, and any other that looks like one.
+// Users whom all tenants share may have a device in any tenant's schema.
+func (g *usersGuess) devices(c layout.Candidate, h home) entry {
 	e := entry{key: "devices", comment: "whoever has one needs a second factor"}
 	for _, t := range h.tables {
-		known := slices.ContainsFunc(c.Layout.Devices, func(spec layout.Table) bool { return strings.EqualFold(spec.Name, t.Name) })
-		if t.Schema != c.Schema || !t.Has("user_id") || !known && (c.Layout.Devices == nil || !t.Has("name", "confirmed")) {
+		known := slices.ContainsFunc(c.Layout.Devices, func(spec layout.Table) bool { return strings.EqualFold(spec.Name, t.Name) }) ||
+			c.Layout.Devices != nil && t.Has("name", "confirmed")
+		if t.Schema != c.Schema && !h.sharedUsers || !t.Has("user_id") || !known && !deviceLike.MatchString(t.Name) {
 			continue
+		}
+		if !known {
+			g.assume("a row of %q is a second factor, without which its user does not sign in", t.Name)
+		}
+		if t.Schema != c.Schema {
+			g.assume("%q has devices of its own: add those of each new tenant to the file", t.Schema)
 		}
 		columns := section{column(layout.User, t.Column("user_id"))}
 		if t.Has("confirmed") {
 			columns = append(columns, column(layout.Confirmed, t.Column("confirmed")))
 		}
-		e.list = append(e.list, table(t, true, columns...))
+		e.list = append(e.list, table(t, t.Schema == c.Schema, columns...))
 	}
 	return e
 }

@@ -39,6 +39,10 @@ type Dialect struct {
 	// Bounded is a format, of a column and a number n, that reads the column as text. The
 	// result has n bytes or more only if the value has, and is never much longer.
 	Bounded string
+	// Exactly is a format, of a column, for its text without padding, compared byte by byte.
+	Exactly string
+	// Typeless says that a column may hold a number which never equals its text.
+	Typeless bool
 	// First is a format, of a number and all that follows SELECT, that gives only so many rows.
 	First string
 	// Catalog is a format, of a condition, for all that follows SELECT. It lists columns: their

@@ -20,6 +20,7 @@ var dialect = &engine.Dialect{
 	OpenQuote: "`", CloseQuote: "`",
 	Placeholder:   "?",
 	Bounded:       "LEFT(%s, %d)",
+	Exactly:       "CAST(RTRIM(CAST(%s AS CHAR)) AS BINARY)",
 	First:         engine.Limit,
 	CatalogSchema: "''", CatalogTable: "TABLE_NAME",
 	Catalog: `'', 1, TABLE_NAME, 0, COLUMN_NAME, COLLATION_NAME,

@@ -28,6 +28,7 @@ var dialect = &engine.Dialect{
 	OpenQuote: `"`, CloseQuote: `"`,
 	Placeholder:   "$%d",
 	Bounded:       "left(%s::text, %d)",
+	Exactly:       `rtrim(%s::text) COLLATE "C"`,
 	First:         engine.Limit,
 	CatalogSchema: "n.nspname", CatalogTable: "t.relname",
 	Catalog: `n.nspname::text, n.nspname = ANY (current_schemas(false)), t.relname::text,

@@ -31,6 +31,8 @@ var dialect = &engine.Dialect{
 	Placeholder: "?%d",
 	// SQLite runs in this process, and substr would load the whole value. octet_length does not.
 	Bounded:       "CASE WHEN octet_length(%[1]s) < %[2]d THEN %[1]s WHEN octet_length(%[1]s) > 0 THEN printf('%%.*c', %[2]d, '?') END",
+	Exactly:       "rtrim(%s)",
+	Typeless:      true,
 	First:         engine.Limit,
 	CatalogSchema: "''", CatalogTable: "t.name",
 	Catalog: `'', 1, t.name, 0, c.name, NULL, 0 FROM sqlite_schema t, pragma_table_xinfo(t.name) c

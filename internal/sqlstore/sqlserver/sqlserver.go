@@ -22,6 +22,7 @@ var dialect = &engine.Dialect{
 	OpenQuote: "[", CloseQuote: "]",
 	Placeholder:   "@p%d",
 	Bounded:       "SUBSTRING(CAST(%s AS nvarchar(max)), 1, %d)",
+	Exactly:       "CAST(%s AS nvarchar(4000)) COLLATE Latin1_General_BIN2",
 	First:         "SELECT TOP %d %s",
 	CatalogSchema: "TABLE_SCHEMA", CatalogTable: "TABLE_NAME",
 	Catalog: `TABLE_SCHEMA, CASE WHEN TABLE_SCHEMA = SCHEMA_NAME() THEN 1 ELSE 0 END, TABLE_NAME, 0, COLUMN_NAME, COLLATION_NAME,
