@@ -71,7 +71,7 @@ const quotesKept = "the quotes around it are part of its value, as docker --env-
 // noteQuotes leaves them in place: whoever else reads the variable may have them too.
 func (e *environment) noteQuotes(name, value string) {
 	value = strings.TrimSpace(value)
-	if len(value) > 1 && strings.Contains(`"'`, value[:1]) && value[len(value)-1] == value[0] {
+	if len(value) > 1 && (value[0] == '"' || value[0] == '\'') && value[len(value)-1] == value[0] {
 		e.quoted[name] = true
 		e.warn(name, quotesKept+": remove them, unless every service that shares the setting has them too")
 	}

@@ -84,12 +84,12 @@ func (t *Target) applyProvider(settings []setting) (err error) {
 		case name == "database", name == "user", name == "password" && t.Engine != SQLite:
 			err = t.set(name, s.value)
 		case name == "sslmode":
-			mode, known := sslModes[strings.ToLower(strings.ReplaceAll(s.value, "-", ""))]
-			if !known {
+			switch mode, known := sslModes[strings.ToLower(strings.ReplaceAll(s.value, "-", ""))]; {
+			case !known:
 				err = errors.New("is not a mode of Npgsql or MySqlConnector")
-			} else if t.Engine == Postgres {
+			case t.Engine == Postgres:
 				t.Options["sslmode"] = mode[0]
-			} else {
+			default:
 				t.Options["tls"] = mode[1]
 			}
 		case t.Engine == Postgres && postgresKeywords[name] != "":

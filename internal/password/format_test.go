@@ -241,7 +241,7 @@ func TestFIPSOnlyMakesOtherHashesUnusable(t *testing.T) {
 	}
 	pool := testGuest(t, GuestOptions{}).pool
 	for _, v := range vectors {
-		var written, verified error = ErrUnusable, ErrUnusable
+		written, verified := ErrUnusable, ErrUnusable
 		if regexp.MustCompile(`(pbkdf2|v3)-sha(256|512)`).MatchString(v.shape) {
 			written = nil
 			if !strings.Contains(string(v.stored), "twelve5chars") {

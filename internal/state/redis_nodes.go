@@ -181,7 +181,7 @@ func (n *redisNodes) remap() <-chan singleflight.Result {
 func (n *redisNodes) ask(client *redis.Client) (*layout, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), redisTimeout)
 	defer cancel()
-	ranges, err := client.ClusterSlots(ctx).Result()
+	ranges, err := client.ClusterSlots(ctx).Result() //nolint:staticcheck // its successor needs Redis 7
 	l := &layout{readAt: time.Now()}
 	switch {
 	case client == n.seed && refusesClusterCommands(err):

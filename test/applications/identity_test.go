@@ -36,6 +36,7 @@ func identityDatabase(t *testing.T, engine dsn.Engine) *testdb.Database {
 		db.Run(strings.Split(strings.TrimSuffix(strings.TrimSpace(read("sqlserver-tables")), "GO"), "\nGO\n")...)
 		// Babelfish rounds the last instant of 9999 up to a date that cannot be read.
 		rows := strings.NewReplacer("23:59:59.9999999", "00:00:00", ",'", ",N'", "INTO AspNet", "INTO [AspNet", " VALUES", "] VALUES").Replace(read("sqlite"))
+		rows = regexp.MustCompile(`N('\d{4}-\d\d-\d\d )`).ReplaceAllString(rows, "$1") // it takes no nvarchar for a date
 		for _, table := range []string{"Roles", "Users", "UserRoles"} {
 			db.Run(regexp.MustCompile(`INSERT INTO \[AspNet`+table+`\] .*`).FindAllString(rows, -1)...)
 		}

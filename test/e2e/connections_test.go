@@ -72,7 +72,8 @@ func TestCommandsThroughPgBouncer(t *testing.T) {
 	bouncer := testbouncer.Start(t, "default_pool_size = 1", "server_login_retry = 1")
 	postgres := testdb.Server(t, dsn.Postgres)
 	registry, tenant := postgres.Adopt(testdb.Name()).Via(bouncer.Address), postgres.Adopt(testdb.Name()).Via(bouncer.Address)
-	environ := append(site.New(t).Environ, "DB_MASTER_URL="+registry.URL())
+	environ := site.New(t).Environ
+	environ = append(environ, "DB_MASTER_URL="+registry.URL())
 	operate(t, environ, "", "init")
 	operate(t, environ, tenant.Target.Password,
 		"tenant", "add", "ACME", "--server", bouncer.Address, "--database", tenant.Target.Database, "--user", tenant.Target.User, "--create")

@@ -82,7 +82,7 @@ func TestRefusalsOfATokenAreAudited(t *testing.T) {
 		{"ana", "require_profile=9", "other_profile"},
 		{"new", "", "must_change_password"},
 		{"ana", "require_profile=x", "misconfigured"},
-		{"ana", "require_role=1", "misconfigured"},
+		{"ana", "require_group=1", "misconfigured"},
 		{"ana", "%zz", "misconfigured"},
 	} {
 		e := audited(server.Do(http.MethodGet, verifyPath+"?"+tc.query, "", site.Bearer(server.Token("ACME", tc.user))), http.StatusForbidden)
