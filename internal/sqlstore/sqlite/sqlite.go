@@ -48,8 +48,9 @@ func (sqLite) Admin() engine.Admin { return admin{} }
 // The wait for a lock is short, and repeated by the caller, because SQLite does not
 // interrupt it at a deadline. The cache is small because there may be hundreds of files open.
 func (sqLite) Connector(t dsn.Target) (driver.Connector, error) {
-	return sqlite.NewConnector(dsn.SQLiteURI(t.Database) +
+	plain, err := sqlite.NewConnector(dsn.SQLiteURI(t.Database) +
 		"?mode=rw&_txlock=immediate&_pragma=busy_timeout(20)&_pragma=foreign_keys(1)&_pragma=cache_size(-256)")
+	return connector{plain}, err
 }
 
 // Present notices a removed file, which an open connection would go on reading.
