@@ -13,6 +13,8 @@ linters:
     - unparam
     - usestdlibvars
   settings:
+    misspell:
+      ignore-rules: [factores] # Spanish
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -51,6 +51,7 @@ const (
 	ofDevice
 	ofUnknownName
 	ofAddress
+	ofCodes // an account's second factor
 )
 
 func inBucket(s scope, kind string, digest []byte) []allowance {
@@ -143,6 +144,8 @@ func (a allowance) blocked(wait time.Duration) error {
 		reason = "address_blocked"
 	case ofDevice:
 		reason = "device_blocked"
+	case ofCodes:
+		reason = "codes_blocked"
 	}
 	return &blockError{&identity.ThrottledError{Wait: wait}, reason}
 }

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -25,6 +26,9 @@ type event struct {
 	// blockedFor is the wait that this failure began.
 	blockedFor time.Duration
 	upgraded   bool
+	// factor is the one that was shown or changed, and awaits what a right password still lacks.
+	factor identity.Factor
+	awaits error
 }
 
 func newEvent(name string, caller Caller) *event {
@@ -33,7 +37,10 @@ func newEvent(name string, caller Caller) *event {
 
 // audit records how an event ended and returns the error that its caller may see.
 func (s *Service) audit(e *event, err error) error {
-	outcome, reason := classify(err)
+	outcome, reason := classify(cmp.Or(err, e.awaits))
+	if err == nil && e.awaits != nil {
+		outcome = "pending"
+	}
 	e.write(s.opts.Log, outcome, reason, err)
 	if s.opts.Observe != nil {
 		s.opts.Observe(e.name, outcome, reason, time.Since(e.start))
@@ -56,6 +63,8 @@ func (e *event) write(log *slog.Logger, outcome, reason string, err error) {
 	add("tenant", e.tenant)
 	add("user", e.user.Username)
 	add("user_id", e.user.ID)
+	add("factor", string(e.factor.Kind))
+	add("factor_id", e.factor.ID)
 	if e.nameDigest != nil {
 		add("name_digest", hex.EncodeToString(e.nameDigest[:6]))
 	}
@@ -74,7 +83,7 @@ func (e *event) write(log *slog.Logger, outcome, reason string, err error) {
 	}
 	level := slog.LevelWarn
 	switch outcome {
-	case "success", "cancelled":
+	case "success", "pending", "cancelled":
 		level = slog.LevelInfo
 	case "error":
 		level = slog.LevelError
@@ -87,6 +96,7 @@ func classify(err error) (outcome, reason string) {
 	var weak *policy.Error
 	var forbidden forbiddenError
 	var refused identity.Refusal
+	var unchanged identity.FactorRefusal
 	switch {
 	case err == nil:
 		return "success", ""
@@ -98,6 +108,8 @@ func classify(err error) (outcome, reason string) {
 		return "unavailable", ""
 	case errors.As(err, &refused):
 		return "failure", string(refused)
+	case errors.As(err, &unchanged):
+		return "failure", string(unchanged)
 	case errors.As(err, &weak):
 		return "failure", "password_policy"
 	case errors.As(err, &forbidden):
@@ -120,6 +132,10 @@ var refusals = []struct {
 	{identity.ErrNoUser, "unknown_user"},
 	{identity.ErrInactive, "inactive_user"},
 	{identity.ErrSecondFactor, "second_factor_required"},
+	{identity.ErrCodeRequired, "code_required"},
+	{identity.ErrEnrolment, "enrolment_required"},
+	{identity.ErrCode, "wrong_code"},
+	{identity.ErrPasskey, "wrong_passkey"},
 	{identity.ErrConflict, "conflict"},
 	{password.ErrMismatch, "wrong_password"},
 	{password.ErrUnusable, "unusable_hash"},

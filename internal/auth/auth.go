@@ -10,6 +10,7 @@ import (
 
 	"github.com/maypok86/otter/v2"
 
+	"gsmauth/internal/factor"
 	"gsmauth/internal/identity"
 	"gsmauth/internal/policy"
 	"gsmauth/internal/state"
@@ -24,13 +25,20 @@ type Directory interface {
 	// Twinned says whether the registry has several ids that fold as company does.
 	Twinned(company string) bool
 	UserByName(ctx context.Context, company, name string) (identity.User, error)
-	// Complete adds to a user from UserByName what UserByID would have: roles, and a second factor.
-	Complete(ctx context.Context, company string, user identity.User) (identity.User, error)
+	// Complete adds to a user from UserByName what UserByID would have: roles, and second factors.
+	// proved says that the password was right, which puts the call ahead of strangers'.
+	Complete(ctx context.Context, company string, user identity.User, proved bool) (identity.User, error)
 	UserByID(ctx context.Context, company, id string) (identity.User, error)
 	RecordLogin(ctx context.Context, company, id string, at time.Time) error
 	// Rehash and ChangePassword fail with identity.ErrConflict unless the stored hash is still user's.
 	Rehash(ctx context.Context, company string, user identity.User, hash identity.Secret) error
 	ChangePassword(ctx context.Context, company string, user identity.User, hash identity.Secret, at time.Time) error
+
+	PasskeyOwner(ctx context.Context, company, factorID string) (userID string, err error)
+	// These three fail with identity.ErrConflict if a factor is no longer as it was read.
+	SpendFactor(ctx context.Context, company string, use factor.Use) error
+	EditFactors(ctx context.Context, company string, edit identity.FactorEdit) error
+	RenameFactor(ctx context.Context, company string, f identity.Factor) error
 }
 
 // Hasher does the costly work, as password.Hasher describes.
@@ -58,6 +66,13 @@ type Options struct {
 	SharedUsers bool
 	// LastLogin is what the log calls the time that RecordLogin writes.
 	LastLogin string
+
+	SecondFactor factor.Policy
+	// DataKeys must have a key if SecondFactor is on.
+	DataKeys factor.Keys
+	Passkeys factor.Site
+	// ServiceName is what authenticators show in place of a company's id, unless it is "".
+	ServiceName string
 }
 
 // Service is safe for concurrent use.
@@ -93,17 +108,22 @@ type Caller struct {
 	TraceID      string
 	// Device is a Session's Device that the browser has kept, if any.
 	Device identity.Secret
+	// Remembered likewise, of a Progress.
+	Remembered identity.Secret
 	// Guided says that the caller can be led through further steps, as a page can. The
 	// platform's client cannot, and needs a token to change a password with.
 	Guided bool
 }
 
-// Principal is a user of a company. Its User has no PasswordHash.
+// Principal is a user of a company. Its User has no PasswordHash and no Factors.
 type Principal struct {
 	CompanyID string // as the registry spells it
 	User      identity.User
+	// Enrolled says that the user has a second factor, and Proved that it was shown in this very sign-in.
+	Enrolled, Proved bool
 
-	twinned bool // when the user was read
+	twinned bool      // when the user was read
+	readAt  time.Time // just before that
 }
 
 const (
@@ -111,17 +131,21 @@ const (
 	// on an allowance expires, and before the server gives up on the reply.
 	attemptTimeout = 20 * time.Second
 
-	devicePurpose  token.Purpose = "device cookie"
-	ticketPurpose  token.Purpose = "password change ticket"
-	namePurpose    token.Purpose = "unknown name"
-	addressPurpose token.Purpose = "address"
+	devicePurpose     token.Purpose = "device cookie"
+	ticketPurpose     token.Purpose = "password change ticket"
+	rememberedPurpose token.Purpose = "remembered browser"
+	answerPurpose     token.Purpose = "answered code"
+	challengePurpose  token.Purpose = "passkey challenge"
+	namePurpose       token.Purpose = "unknown name"
+	addressPurpose    token.Purpose = "address"
 )
 
-// account is a Principal with the hash still in it. It does not leave this package.
+// account is a Principal with its secrets still in it. It does not leave this package.
 type account Principal
 
-func (a account) principal() Principal {
-	a.User.PasswordHash = ""
+func (a account) principal(shown proof) Principal {
+	a.Enrolled, a.Proved = a.User.Enrolled(), a.User.Enrolled() && shown.factor()
+	a.User.PasswordHash, a.User.Factors = "", nil
 	return Principal(a)
 }
 
@@ -135,7 +159,7 @@ func (s *Service) accountKey(a account) state.Key {
 // find returns an account that has its company, and no user yet.
 func (s *Service) find(ctx context.Context, name string) (account, error) {
 	id, err := s.opts.Directory.Find(ctx, name)
-	return account{CompanyID: id, twinned: s.opts.Directory.Twinned(id)}, err
+	return account{CompanyID: id, twinned: s.opts.Directory.Twinned(id), readAt: time.Now()}, err
 }
 
 // device returns the claims in the caller's device cookie, which are empty if it is not good.

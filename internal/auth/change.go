@@ -18,12 +18,12 @@ var errUnchanged = &policy.Error{Reason: policy.Unchanged}
 // starts a new session. A wrong old password is identity.ErrCredentials, and counts as
 // a guess. It also fails with ErrToken, ErrConflict, ErrUnavailable, a *ThrottledError
 // or a *policy.Error.
-func (s *Service) ChangePassword(ctx context.Context, caller Caller, token, old, next identity.Secret) (Progress, error) {
-	claims, err := s.opts.Signer.Parse(token)
-	if err != nil {
-		return Progress{}, s.RefuseChange(caller, Held{}, err)
-	}
-	return s.change(ctx, caller, claims, &old, next)
+func (s *Service) ChangePassword(ctx context.Context, caller Caller, token, old, chosen identity.Secret) (Progress, error) {
+	return s.attempt(ctx, caller, "password_change", Held{Token: token}, nil, func(ctx context.Context, e *event, h held) (Progress, error) {
+		// The new token is not one for which a factor was shown.
+		h.shown = proof{password: true, remembered: h.shown.factor() || h.shown.remembered}
+		return s.change(ctx, e, h, &old, chosen)
+	})
 }
 
 // VerifyForChange is Verify for a request to change the password, whose refusal is audited.
@@ -35,7 +35,7 @@ func (s *Service) VerifyForChange(ctx context.Context, caller Caller, token iden
 	return p, err
 }
 
-// Held is what a browser shows with a change of password. Either may be empty or dead.
+// Held is what a browser shows with a change. Either may be empty or dead.
 type Held struct{ Ticket, Token identity.Secret }
 
 // signed returns the claims of those that are genuine and unexpired, the ticket's first.
@@ -51,31 +51,28 @@ func (s *Service) signed(h Held) (claims []identity.Claims) {
 
 // RefuseChange audits a change that cause stopped before it began, and returns the error for the client.
 func (s *Service) RefuseChange(caller Caller, h Held, cause error) error {
-	e := newEvent("password_change", caller)
+	return s.refuse(newEvent("password_change", caller), h, cause)
+}
+
+func (s *Service) refuse(e *event, h Held, cause error) error {
 	if claims := s.signed(h); len(claims) > 0 {
 		e.tenant, e.user.ID = claims[0].CompanyID, claims[0].UserID
 	}
 	return s.audit(e, cause)
 }
 
-// TicketHolder returns whom a Progress's ticket stands for, or fails as Verify does.
+// TicketHolder returns whom a ticket at StepNewPassword stands for, or fails as Verify does.
 func (s *Service) TicketHolder(ctx context.Context, ticket identity.Secret) (Principal, error) {
-	claims, err := s.opts.Signer.Unseal(ticketPurpose, ticket)
-	if err != nil {
-		return Principal{}, err
-	}
-	a, err := s.currentHolder(ctx, claims)
-	return a.principal(), err
+	h, err := s.ticketHolder(ctx, Held{Ticket: ticket}, StepNewPassword)
+	return h.principal(h.shown), err
 }
 
-// RedeemTicket is ChangePassword for someone who has just proved the old password.
+// RedeemTicket is ChangePassword for someone who has just signed in as far as StepNewPassword.
 // The change uses the ticket up.
-func (s *Service) RedeemTicket(ctx context.Context, caller Caller, ticket, next identity.Secret) (Progress, error) {
-	claims, err := s.opts.Signer.Unseal(ticketPurpose, ticket)
-	if err != nil {
-		return Progress{}, s.RefuseChange(caller, Held{}, err)
-	}
-	return s.change(ctx, caller, claims, nil, next)
+func (s *Service) RedeemTicket(ctx context.Context, caller Caller, ticket, chosen identity.Secret) (Progress, error) {
+	return s.attempt(ctx, caller, "password_change", Held{Ticket: ticket}, []Step{StepNewPassword}, func(ctx context.Context, e *event, h held) (Progress, error) {
+		return s.change(ctx, e, h, nil, chosen)
+	})
 }
 
 // DropTicket is Logout for a ticket. It fails only with ErrUnavailable: one that is not
@@ -91,46 +88,23 @@ func (s *Service) DropTicket(ctx context.Context, caller Caller, ticket identity
 	return err
 }
 
-// currentHolder is Verify without its cache.
-func (s *Service) currentHolder(ctx context.Context, c identity.Claims) (account, error) {
-	a, err := s.holder(ctx, c)
-	if err == nil {
-		err = s.inForce(ctx, c, revocationKeys(c, a.CompanyID))
-	}
-	if err != nil {
-		return account{}, err
-	}
-	return a, nil
-}
-
-// change sets the password of claims' holder. old is nil if the claims are a ticket's.
-func (s *Service) change(ctx context.Context, caller Caller, claims identity.Claims, old *identity.Secret, next identity.Secret) (_ Progress, err error) {
-	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
-	defer cancel()
-	e := newEvent("password_change", caller)
-	e.tenant, e.user.ID = claims.CompanyID, claims.UserID
-	defer func() { err = s.audit(e, err) }()
-
-	a, err := s.currentHolder(ctx, claims)
-	if err != nil {
-		return Progress{}, err
-	}
-	e.tenant, e.user = a.CompanyID, a.User
-	device := s.device(caller)
+// change sets h's password. old is nil if h is a ticket.
+func (s *Service) change(ctx context.Context, e *event, h held, old *identity.Secret, chosen identity.Secret) (Progress, error) {
+	a, device := h.account, s.device(e.caller)
 	if old != nil {
-		if _, err := s.prove(ctx, e, a, device, *old); err != nil {
+		if _, err := s.prove(ctx, e, a, device, &Credentials{Password: *old}); err != nil {
 			return Progress{}, err
 		}
-		if next == *old {
+		if chosen == *old {
 			return Progress{}, errUnchanged
 		}
 	}
 	// The policy comes before a ticket's comparison, so that a wrong guess at the old
 	// password gets no answer unless it goes on to use the ticket up.
-	if err := s.opts.Policy.Check(next, a.CompanyID, a.User); err != nil {
+	if err := s.opts.Policy.Check(chosen, a.CompanyID, a.User); err != nil {
 		return Progress{}, err
 	}
-	hash, err := s.newHash(ctx, e, a, device, next, old == nil)
+	hash, err := s.newHash(ctx, e, a, device, chosen, old == nil)
 	if err != nil {
 		return Progress{}, err
 	}
@@ -144,25 +118,26 @@ func (s *Service) change(ctx context.Context, caller Caller, claims identity.Cla
 	if err := revokeUpTo(ctx, s.opts.State, a.company().userKey(a.User.ID), at, s.opts.Signer.Lifetime()); err != nil {
 		s.warn(e, "earlier tokens were not ended at once; the password's stamp ends them within 5 s", err)
 	}
-	return s.advance(a, caller, proof{password: true, newPassword: true})
+	h.shown.newPassword = true
+	return s.advance(a, e.caller, h.shown)
 }
 
-// newHash hashes next, once it is known to differ from a's password if compare is set.
+// newHash hashes chosen, once it is known to differ from a's password if compare is set.
 // Hashing that comes to nothing is counted as if the account's changes came from one more
 // known browser, so it is limited even without an address, and bars no login to the account.
 // Only someone who has proved the password gets here, so a stolen token cannot bar a change.
-func (s *Service) newHash(ctx context.Context, e *event, a account, device identity.Claims, next identity.Secret, compare bool) (hash identity.Secret, err error) {
+func (s *Service) newHash(ctx context.Context, e *event, a account, device identity.Claims, chosen identity.Secret, compare bool) (hash identity.Secret, err error) {
 	allowances := []allowance{{ofDevice, s.accountKey(a), "change"}}
 	if a.deviceID(device) == "" {
 		allowances = append(allowances, s.addressAllowance(e.caller)...)
 	}
 	err = s.counted(ctx, e, allowances, func() (err error) {
 		if compare {
-			if _, err = s.opts.Hasher.Verify(ctx, a.CompanyID, next, a.User.PasswordHash); !isWrongPassword(err) {
+			if _, err = s.opts.Hasher.Verify(ctx, a.CompanyID, chosen, a.User.PasswordHash); !isWrongPassword(err) {
 				return cmp.Or[error](err, errUnchanged)
 			}
 		}
-		hash, err = s.opts.Hasher.Hash(ctx, a.CompanyID, next, a.User.PasswordHash)
+		hash, err = s.opts.Hasher.Hash(ctx, a.CompanyID, chosen, a.User.PasswordHash)
 		if errors.Is(err, password.ErrUnfit) {
 			return &policy.Error{Reason: policy.Unfit, Cause: err}
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math"
 	"net/netip"
 	"runtime"
 	"strings"
@@ -26,9 +27,10 @@ const (
 // Directory and the Hasher, so that a client can leave in the middle of a chosen hash.
 type rig struct {
 	*Service
-	user   identity.User
-	weak   bool
-	caller Caller
+	Directory // for the methods that these tests do not reach
+	user      identity.User
+	weak      bool
+	caller    Caller
 
 	hashes, lookups int
 	during          func() error // runs in the middle of each hash
@@ -55,7 +57,7 @@ func (r *rig) Admit(string) error                                           { re
 
 func (r *rig) UserByID(context.Context, string, string) (identity.User, error) { return r.user, nil }
 
-func (*rig) Complete(_ context.Context, _ string, user identity.User) (identity.User, error) {
+func (*rig) Complete(_ context.Context, _ string, user identity.User, _ bool) (identity.User, error) {
 	return user, nil
 }
 
@@ -241,6 +243,18 @@ func TestARefusalIsTheSameWorkForAnyName(t *testing.T) {
 		}
 		if known, unknown := allocated("ana"), allocated("bob"); max(known-unknown, unknown-known) > length/2 || known > 20_000 {
 			t.Errorf("with a cookie of %d bytes, a refusal allocates %d for a user and %d for nobody", length, known, unknown)
+		}
+	}
+}
+
+func TestACodeAfterThePasswordCostsOneHash(t *testing.T) {
+	r := newRig(t)
+	r.opts.SecondFactor.CodeAfterPassword = true
+	r.user.Factors = identity.Factors{{Kind: identity.IdentityAuthenticator, Data: "GEZDGNBVGY3TQOJQ", Counter: math.MaxInt64}} // no code is new enough
+	for typed, want := range map[identity.Secret]error{oldPassword + "123456": identity.ErrCode, "wrong123456": identity.ErrCredentials, oldPassword: identity.ErrCodeRequired} {
+		r.hashes = 0
+		if err := r.logIn(t.Context(), "ana", typed); !errors.Is(err, want) || r.hashes != 1 {
+			t.Errorf("got %v after %d hashes, want %v", err, r.hashes, want)
 		}
 	}
 }

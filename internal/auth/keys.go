@@ -47,6 +47,19 @@ func (c company) accountKey(user identity.User) state.Key {
 	return c.key("account", user.ID, strconv.FormatInt(user.PasswordStamp(), 10))
 }
 
+func (c company) codesKey(userID string) state.Key { return c.key("codes", userID) }
+
+// factorsKey ends a user's tokens when their factors change. Twins share it, which ends too many at worst.
+func factorsKey(id string, shared bool, userID string) state.Key {
+	return company{id: id}.unless(shared).key("factors", userID)
+}
+
+// sparedKey holds the time of the latest change of factors that c itself made.
+func sparedKey(c identity.Claims) state.Key {
+	token := tokenKey(c, true)
+	return state.KeyOf("spared", string(token[:]))
+}
+
 func logoutKeys(c identity.Claims) []state.Key {
 	if c.TokenID != "" {
 		return []state.Key{tokenKey(c, false)}
@@ -56,7 +69,8 @@ func logoutKeys(c identity.Claims) []state.Key {
 
 // revocationKeys are all that may have ended c, whose company the registry spells as
 // registered. Twins come and go, so a revocation is sought in both of its forms.
-func revocationKeys(c identity.Claims, registered string) []state.Key {
+// The last is the factorsKey.
+func (s *Service) revocationKeys(c identity.Claims, registered string) []state.Key {
 	forms := []company{{registered, false}, {registered, true}}
 	if c.CompanyID != registered { // the .NET service writes what was typed
 		forms = append(forms, company{c.CompanyID, false}, company{c.CompanyID, true})
@@ -65,5 +79,5 @@ func revocationKeys(c identity.Claims, registered string) []state.Key {
 	for _, form := range forms {
 		keys = append(keys, form.userKey(c.UserID), form.tenantKey())
 	}
-	return keys
+	return append(keys, factorsKey(registered, s.opts.SharedUsers, c.UserID))
 }

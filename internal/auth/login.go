@@ -14,12 +14,17 @@ import (
 type Credentials struct {
 	Company, Username string
 	Password          identity.Secret
+	// Code, unless "", is the second factor, and is ignored for a user who has none.
+	Code identity.Secret
 	// Only, unless "", is the one company that may be meant, in the registry's spelling.
 	Only string
+
+	// mayEndInCode says that Password may have a Code at its end.
+	mayEndInCode bool
 }
 
 // Login is the step of the password. It fails with identity.ErrCredentials, ErrInactive, ErrSecondFactor,
-// ErrUnavailable or a *ThrottledError.
+// ErrCode, ErrUnavailable or a *ThrottledError; and, unless the caller is Guided, with ErrCodeRequired or ErrEnrolment.
 func (s *Service) Login(ctx context.Context, caller Caller, c Credentials) (_ Progress, err error) {
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
@@ -41,30 +46,44 @@ func (s *Service) Login(ctx context.Context, caller Caller, c Credentials) (_ Pr
 	}
 	// What either path needs is worked out for both, so that no refusal's time tells them apart.
 	device, digest := s.device(caller), s.nameDigest(a.CompanyID, c.Username, err)
+	c.mayEndInCode = s.opts.SecondFactor.CodeAfterPassword && !caller.Guided && c.Code == ""
 	if errors.Is(err, identity.ErrNoUser) {
-		return Progress{}, s.refuseName(ctx, e, digest, c.Password, err)
+		return Progress{}, s.refuseName(ctx, e, digest, &c, err)
 	} else if err != nil {
 		return Progress{}, err
 	}
-	return s.signIn(ctx, e, a, device, c.Password, proof{})
+	return s.signIn(ctx, e, a, device, c, proof{})
 }
 
 // signIn is a login, from the point at which its account is known.
-func (s *Service) signIn(ctx context.Context, e *event, a account, device identity.Claims, guess identity.Secret, shown proof) (Progress, error) {
+func (s *Service) signIn(ctx context.Context, e *event, a account, device identity.Claims, c Credentials, shown proof) (Progress, error) {
 	e.user = a.User
-	weak, err := s.prove(ctx, e, a, device, guess)
+	weak, err := s.prove(ctx, e, a, device, &c)
 	if err == nil {
-		a.User, err = s.opts.Directory.Complete(ctx, a.CompanyID, a.User)
+		a.User, err = s.opts.Directory.Complete(ctx, a.CompanyID, a.User, true)
 	}
 	if err != nil {
 		return Progress{}, err
 	}
 	shown.password = true
-	p, err := s.advance(a, e.caller, shown)
-	if err == nil {
-		s.recordLogin(ctx, e, a, guess, weak)
+	shown.remembered = a.User.Enrolled() && s.remembers(shown) && s.isRemembered(ctx, e.caller, a)
+	if step, _ := next(a, s.rule(a), e.caller, shown); step == StepCode && c.Code != "" {
+		if err := s.proveCode(ctx, e, a, c.Code, &shown); err != nil {
+			return Progress{}, err
+		}
 	}
-	return p, err
+	p, err := s.advance(a, e.caller, shown)
+	if err != nil {
+		return p, err
+	}
+	e.awaits = lacks[p.Next]
+	if e.awaits == nil && !s.recordLogin(ctx, e, a) {
+		return p, nil // an upgrade could not be written either, so its hash is not worth computing
+	}
+	if weak && s.opts.UpgradeHashes {
+		s.upgrade(ctx, e, a, c.Password)
+	}
+	return p, nil
 }
 
 // refuseCompany does no hashing: tenant resolve tells anyone which companies exist.
@@ -95,9 +114,9 @@ func (s *Service) nameDigest(company, name string, err error) []byte {
 }
 
 // refuseName does all the work of a wrong password, so that nothing tells the two apart.
-func (s *Service) refuseName(ctx context.Context, e *event, digest []byte, guess identity.Secret, cause error) error {
+func (s *Service) refuseName(ctx context.Context, e *event, digest []byte, guess *Credentials, cause error) error {
 	e.nameDigest = digest
-	_, err := s.judge(ctx, e, append(unknownNameAllowance(digest), s.addressAllowance(e.caller)...), guess, "")
+	_, err := s.judge(ctx, e, append(unknownNameAllowance(digest), s.addressAllowance(e.caller)...), guess, noUser)
 	if err == nil || isWrongPassword(err) {
 		return cause
 	}
@@ -105,38 +124,40 @@ func (s *Service) refuseName(ctx context.Context, e *event, digest []byte, guess
 }
 
 // prove judges a guess at a's password, under the allowances of the browser that made it.
-func (s *Service) prove(ctx context.Context, e *event, a account, device identity.Claims, guess identity.Secret) (weak bool, err error) {
+func (s *Service) prove(ctx context.Context, e *event, a account, device identity.Claims, guess *Credentials) (weak bool, err error) {
 	key, id := s.accountKey(a), a.deviceID(device)
 	if id == "" {
-		return s.judge(ctx, e, append([]allowance{{key: key}}, s.addressAllowance(e.caller)...), guess, a.User.PasswordHash)
+		return s.judge(ctx, e, append([]allowance{{key: key}}, s.addressAllowance(e.caller)...), guess, a.User)
 	}
 	// A double click abandons the first request, which must not cost the owner a last guess.
 	ctx, cancel := seenThrough(ctx)
 	defer cancel()
-	return s.judge(ctx, e, []allowance{{ofDevice, key, id}}, guess, a.User.PasswordHash)
+	return s.judge(ctx, e, []allowance{{ofDevice, key, id}}, guess, a.User)
 }
 
-func (s *Service) judge(ctx context.Context, e *event, allowances []allowance, guess, stored identity.Secret) (weak bool, err error) {
+func (s *Service) judge(ctx context.Context, e *event, allowances []allowance, guess *Credentials, user identity.User) (weak bool, err error) {
 	err = s.counted(ctx, e, allowances, func() (err error) {
-		weak, err = s.opts.Hasher.Verify(ctx, e.tenant, guess, stored)
+		if err = s.takeCode(ctx, e.tenant, user, guess); err == nil {
+			weak, err = s.opts.Hasher.Verify(ctx, e.tenant, guess.Password, user.PasswordHash)
+		}
 		return err
 	})
 	return weak, err
 }
 
-// counted runs hashing if the allowances have room, and counts how it ended. The room is
+// counted runs judging if the allowances have room, and counts how it ended. The room is
 // claimed first, so that parallel attempts cannot outrun the count.
-func (s *Service) counted(ctx context.Context, e *event, allowances []allowance, hashing func() error) error {
+func (s *Service) counted(ctx context.Context, e *event, allowances []allowance, judging func() error) error {
 	pass, err := s.throttle.enter(ctx, allowances)
 	if err != nil {
 		return err
 	}
 	result := unjudged
 	defer func() { e.blockedFor = pass.settle(ctx, result) }()
-	switch err = hashing(); {
+	switch err = judging(); {
 	case err == nil:
 		result = succeeded
-	case isWrongPassword(err), errors.Is(err, errUnchanged):
+	case isWrongPassword(err), isWrongFactor(err), errors.Is(err, errUnchanged):
 		result = failed
 	case errors.Is(err, context.Canceled):
 		result = abandoned
@@ -148,16 +169,17 @@ func isWrongPassword(err error) bool {
 	return errors.Is(err, password.ErrMismatch) || errors.Is(err, password.ErrUnusable)
 }
 
-// recordLogin does the writes that a login may go without.
-func (s *Service) recordLogin(ctx context.Context, e *event, a account, plain identity.Secret, weak bool) {
-	if err := s.opts.Directory.RecordLogin(ctx, a.CompanyID, a.User.ID, time.Now()); err != nil {
-		// An upgrade could not be written either, so its hash is not worth computing.
+// recordLogin is a write that a login may go without.
+func (s *Service) recordLogin(ctx context.Context, e *event, a account) (written bool) {
+	err := s.opts.Directory.RecordLogin(ctx, a.CompanyID, a.User.ID, time.Now())
+	if err != nil {
 		s.warn(e, s.opts.LastLogin+" was not written", err)
-		return
 	}
-	if !weak || !s.opts.UpgradeHashes {
-		return
-	}
+	return err == nil
+}
+
+// upgrade replaces a weak hash, if it can.
+func (s *Service) upgrade(ctx context.Context, e *event, a account, plain identity.Secret) {
 	// Otherwise a client could have the upgrade begun at every login, by leaving.
 	ctx, cancel := seenThrough(ctx)
 	defer cancel()

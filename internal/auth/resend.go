@@ -32,7 +32,7 @@ func (s *Service) LoginResent(ctx context.Context, caller Caller, r Resent) (Pro
 		var p Progress
 		if e.tenant, e.user.ID = claims.CompanyID, claims.UserID; err == nil {
 			e.tenant = a.CompanyID
-			p, err = s.signIn(ctx, e, a, s.device(caller), r.Next, proof{newPassword: true})
+			p, err = s.signIn(ctx, e, a, s.device(caller), Credentials{Password: r.Next}, proof{newPassword: true})
 		}
 		return p, s.audit(e, err)
 	}
@@ -51,7 +51,7 @@ func (s *Service) resender(ctx context.Context, c identity.Claims, r Resent) (ac
 	case r.PasswordStamp == nil || *r.PasswordStamp == a.User.PasswordStamp():
 		err = identity.ErrToken
 	default:
-		err = s.inForce(ctx, c, revocationKeys(c, a.CompanyID))
+		err = s.standing(ctx, c, s.revocationKeys(c, a.CompanyID))
 	}
 	if err == nil && (a.CompanyID != r.CompanyID || a.User.ID != r.UserID || a.User.MustChangePassword) {
 		err = identity.ErrToken

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -40,7 +41,7 @@ func (s *Service) Logout(ctx context.Context, caller Caller, tokens ...identity.
 // identity.ErrToken, and audits nothing, if c is not in force.
 func (s *Service) revoke(ctx context.Context, caller Caller, c identity.Claims) error {
 	ctx = context.WithoutCancel(ctx) // a browser may leave the page without waiting
-	err := s.inForce(ctx, c, revocationKeys(c, c.CompanyID))
+	err := s.standing(ctx, c, s.revocationKeys(c, c.CompanyID))
 	if errors.Is(err, identity.ErrToken) {
 		return err
 	}
@@ -77,9 +78,16 @@ func (o Operator) SignOutTenant(ctx context.Context) error {
 	return revokeUpTo(ctx, o.State, o.company().tenantKey(), time.Now(), o.Lifetime)
 }
 
-// Unlock forgets an account's failures, in every browser. It lifts no address's block.
+// Unlock forgets an account's failures, in every browser, and its wrong codes. It lifts no address's block.
 func (o Operator) Unlock(ctx context.Context, user identity.User) error {
-	return o.State.Update(ctx, o.company().unless(o.SharedUsers).accountKey(user), func(t state.Tallies) { clear(t) })
+	c, forget := o.company().unless(o.SharedUsers), func(t state.Tallies) { clear(t) }
+	return cmp.Or(o.State.Update(ctx, c.accountKey(user), forget), o.State.Update(ctx, c.codesKey(user.ID), forget))
+}
+
+// ForgetFactors goes with a reset of a user's factors. It ends their tokens and
+// remembered browsers, in every company that shares the user, and unlocks them.
+func (o Operator) ForgetFactors(ctx context.Context, user identity.User) error {
+	return cmp.Or(revokeUpTo(ctx, o.State, factorsKey(o.CompanyID, o.SharedUsers, user.ID), time.Now(), o.Lifetime), o.Unlock(ctx, user))
 }
 
 func revokeUpTo(ctx context.Context, store *state.Store, key state.Key, cutoff time.Time, lifetime time.Duration) error {

@@ -1,9 +1,11 @@
 package auth
 
 import (
+	"cmp"
 	"crypto/rand"
 	"time"
 
+	"gsmauth/internal/factor"
 	"gsmauth/internal/identity"
 )
 
@@ -13,7 +15,11 @@ type Step int
 // The steps, in the order in which they are taken.
 const (
 	StepPassword Step = iota
+	StepCode
+	StepEnrol
 	StepNewPassword
+	// StepFactors is StepDone for someone who may now change their factors.
+	StepFactors
 	StepDone
 )
 
@@ -21,10 +27,14 @@ const (
 type Progress struct {
 	Principal
 	Next Step
-	// Ticket is the only proof that the caller holds before StepDone. It is no token.
+	// Ticket is set before StepDone. It is no token.
 	Ticket identity.Secret
-	// Session is set at StepDone.
+	// Session is set from StepFactors on.
 	Session
+	// Remembered, if set, is for a Caller to show in place of a code.
+	Remembered identity.Secret
+	// RecoveryCodes, if set, have just been made, and cannot be had again.
+	RecoveryCodes []identity.Secret
 }
 
 // Session is what a browser keeps of a sign-in that is done.
@@ -36,62 +46,81 @@ type Session struct {
 	DeviceExpiresAt time.Time
 }
 
-// proof is what someone has shown in the course of one sign-in.
-type proof struct {
-	password bool
-	// newPassword says that the password is one that they have just chosen.
-	newPassword bool
-}
-
 // next decides a sign-in's next step, or refuses it.
-func next(a account, caller Caller, shown proof) (Step, error) {
+func next(a account, rule factor.Rule, caller Caller, shown proof) (Step, error) {
+	lacksFactor := a.User.Enrolled() && !shown.factor() && !shown.remembered
 	switch {
-	case !shown.password:
+	case !shown.password && !shown.verified:
 		return StepPassword, nil
 	case a.refusal() != nil:
 		return StepPassword, a.refusal()
+	case lacksFactor && a.User.Factors.Of(identity.Checkable...) == nil:
+		return StepPassword, identity.ErrSecondFactor
+	case lacksFactor:
+		return StepCode, nil
+	case !a.User.Enrolled() && rule.Requires(a.User):
+		return StepEnrol, nil
 	case a.User.MustChangePassword && caller.Guided && !shown.newPassword:
 		return StepNewPassword, nil
+	case shown.forFactors:
+		return StepFactors, nil
 	}
 	return StepDone, nil
 }
 
-// refusal is why no password gets the user a token, nor keeps one good.
+// refusal is why no proof gets the user a token, nor keeps one good.
 func (a account) refusal() error {
 	switch {
 	case a.User.Refusal != "":
 		return a.User.Refusal
 	case !a.User.Active:
 		return identity.ErrInactive
-	case a.User.SecondFactor:
-		return identity.ErrSecondFactor
 	}
 	return nil
 }
+
+// lacks is what a caller is told who cannot be led to a step.
+var lacks = map[Step]error{StepCode: identity.ErrCodeRequired, StepEnrol: identity.ErrEnrolment}
 
 const (
 	// ticketLifetime is how long a user has between two steps.
 	ticketLifetime = 10 * time.Minute
 	deviceLifetime = 90 * 24 * time.Hour
+	// RememberFor is how long a browser may go without a code. It is within cutoffSlack.
+	RememberFor = 30 * 24 * time.Hour
 )
 
 // advance is where every way of signing in ends, and the only place that issues a token or a ticket.
 func (s *Service) advance(a account, caller Caller, shown proof) (p Progress, err error) {
-	if p.Next, err = next(a, caller, shown); p.Next == StepPassword {
-		return Progress{}, err
+	if p.Next, err = next(a, s.rule(a), caller, shown); p.Next == StepPassword {
+		return Progress{}, cmp.Or(err, identity.ErrCredentials)
+	} else if lacks[p.Next] != nil && !caller.Guided {
+		return Progress{}, lacks[p.Next]
 	}
 	now := time.Now()
 	if shown.newPassword {
 		now = now.Add(time.Millisecond) // past the one in which the change ended earlier tokens
+	} else if shown.factor() || shown.remembered {
+		now = a.readAt // so that a change of factors that overtakes this sign-in ends it too
 	}
-	if p.Principal = a.principal(); p.Next != StepDone {
-		p.Ticket = s.opts.Signer.Seal(ticketPurpose, a.claims(now, ticketLifetime))
+	if p.Principal = a.principal(shown); shown.remember && s.remembers(shown) {
+		p.Remembered = s.opts.Signer.Seal(rememberedPurpose, a.claims(now, RememberFor))
+	}
+	if p.Next != StepDone {
+		ticket := a.claims(now, ticketLifetime)
+		if ticket.Methods, ticket.ForFactors = shown.methods(), shown.forFactors; !shown.until.IsZero() {
+			ticket.ExpiresAt = shown.until
+		}
+		p.Ticket = s.opts.Signer.Seal(ticketPurpose, ticket)
+	}
+	if p.Next < StepFactors {
 		return p, nil
 	}
 	claims, device := a.claims(now, s.opts.Signer.Lifetime()), a.claims(now, deviceLifetime)
 	if id := a.deviceID(s.device(caller)); id != "" {
 		device.TokenID = id
 	}
+	claims.Methods = shown.methods()
 	p.Session = Session{ExpiresAt: claims.ExpiresAt, Device: s.opts.Signer.Seal(devicePurpose, device), DeviceExpiresAt: device.ExpiresAt}
 	p.Token, err = s.opts.Signer.Sign(claims)
 	return p, err

@@ -52,7 +52,7 @@ func (s *Service) Verify(ctx context.Context, token identity.Secret) (Principal,
 	if b.refusal != nil {
 		return Principal{}, b.refusal
 	}
-	if err := s.inForce(ctx, b.claims, b.keys); err != nil {
+	if err := s.standing(ctx, b.claims, b.keys); err != nil {
 		return Principal{}, err
 	}
 	return b.principal, nil
@@ -74,6 +74,7 @@ const (
 	OtherProfile       = "other_profile"
 	OtherRole          = "other_role"
 	MustChangePassword = "must_change_password"
+	NoSecondFactor     = "second_factor_required"
 	Misconfigured      = "misconfigured"
 )
 
@@ -94,11 +95,29 @@ func (s *Service) readBearer(ctx context.Context, token identity.Secret) (*beare
 	if err != nil {
 		return nil, err
 	}
+	var shown proof
 	a, err := s.holder(ctx, claims)
+	if err == nil {
+		shown, err = s.stillEnough(ctx, a, claims)
+	}
 	if err != nil && !errors.Is(err, identity.ErrToken) {
 		return nil, err
 	}
-	return &bearer{principal: a.principal(), refusal: err, claims: claims, keys: revocationKeys(claims, a.CompanyID)}, nil
+	return &bearer{principal: a.principal(shown), refusal: err, claims: claims, keys: s.revocationKeys(claims, a.CompanyID)}, nil
+}
+
+// stillEnough returns what a token's bearer showed, if that would get them a token now.
+func (s *Service) stillEnough(ctx context.Context, a account, c identity.Claims) (shown proof, err error) {
+	if shown = proofOf(c); a.User.Enrolled() && !shown.factor() && !shown.remembered {
+		// The token that enrolled the factor has shown it.
+		if shown.remembered, err = s.isSpared(ctx, c, factorsKey(a.CompanyID, s.opts.SharedUsers, a.User.ID)); err != nil {
+			return shown, err
+		}
+	}
+	if step, _ := next(a, s.rule(a), Caller{}, shown); step != StepDone {
+		return shown, errOneFactor
+	}
+	return shown, nil
 }
 
 // holder reads the account that claims name, and checks that they still describe it.
@@ -143,6 +162,7 @@ var (
 	errExpired = fmt.Errorf("%w: it has expired", identity.ErrToken)
 	errRevoked = fmt.Errorf("%w: it was revoked", identity.ErrToken)
 
+	errOneFactor       = fmt.Errorf("%w: the user needs a second factor", identity.ErrToken)
 	errPasswordChanged = fmt.Errorf("%w: the password has changed", identity.ErrToken)
 )
 
@@ -154,6 +174,19 @@ func (s *Service) inForce(ctx context.Context, c identity.Claims, keys []state.K
 	revoked, err := s.opts.State.Revoked(ctx, c.IssuedAt, keys...)
 	if revoked {
 		return errRevoked
+	}
+	return err
+}
+
+// standing is inForce under revocationKeys, but for a change of factors that c itself made.
+func (s *Service) standing(ctx context.Context, c identity.Claims, keys []state.Key) error {
+	err := s.inForce(ctx, c, keys)
+	if !errors.Is(err, errRevoked) {
+		return err
+	}
+	last := len(keys) - 1
+	if spared, _ := s.isSpared(ctx, c, keys[last]); spared { // in doubt it stays revoked
+		return s.inForce(ctx, c, keys[:last])
 	}
 	return err
 }

@@ -49,10 +49,13 @@ func eventOf(cmd *cobra.Command, args []string) string {
 		return on
 	}
 	switch name := cmd.Name(); {
-	case name == "list", name == "show", set("dry-run"), name == "theme" && len(args) == 1 && !set("clear"):
+	case name == "list", name == "show", set("dry-run"), set("print-sql"), name == "factors" && !set("reset"),
+		name == "theme" && len(args) == 1 && !set("clear"):
 		return ""
 	case name == "signout" && set("all"):
 		return "tenant_signout"
+	case name == "factors":
+		return "factor_reset"
 	case name == "unlock":
 		return name
 	}

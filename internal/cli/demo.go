@@ -13,6 +13,7 @@ import (
 
 	"gsmauth/internal/admin/demo"
 	"gsmauth/internal/config"
+	"gsmauth/internal/factor"
 	"gsmauth/internal/lanes"
 	"gsmauth/internal/password"
 )
@@ -33,6 +34,9 @@ The first run makes the folder, with new passwords and a new secret; later runs 
 				return err
 			}
 			cfg := config.Load(demoEnviron(p.Environ, folder))
+			if l := cfg.Listeners; cfg.Passkeys.Host == "" && len(l) > 0 && l[0].Host == "localhost" && !l[0].TLS {
+				cfg.Passkeys = factor.Site{Origin: "http://localhost:" + l[0].Port, Host: "localhost"}
+			}
 			cfg.ShutdownDelay = 0
 			return serve(cmd.Context(), cfg, p.Stderr, func(url string) { printDemo(p.Stdout, folder, url, cfg.LoginPage) })
 		},
@@ -54,7 +58,7 @@ func openDemo(ctx context.Context, dir string) (demo.Folder, error) {
 func demoEnviron(environ []string, folder demo.Folder) []string {
 	kept := slices.DeleteFunc(slices.Clone(environ), func(pair string) bool {
 		return slices.ContainsFunc([]string{
-			"DB_MASTER_URL", "JWT_SECRET", "JWTSETTINGS__SECRETKEY", "GSMAUTH_STATE_URL", config.FileSetting,
+			"DB_MASTER_URL", "JWT_SECRET", "JWTSETTINGS__SECRETKEY", "GSMAUTH_STATE_URL", config.FileSetting, config.DataKeySetting,
 			"ASPNETCORE_ENVIRONMENT", "ASPNETCORE_HTTP_PORTS",
 		}, func(name string) bool { return strings.HasPrefix(strings.ToUpper(pair), name) })
 	})
@@ -72,6 +76,11 @@ func printDemo(w io.Writer, folder demo.Folder, url string, page bool) {
 		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", a.Company, a.Username, a.Password, a.Note)
 	}
 	_ = table.Flush()
+	for _, a := range folder.Accounts {
+		if a.Key != "" {
+			fmt.Fprintf(w, "\nFor %s's codes, type this key into an authenticator app, or run:\n\n  oathtool --totp -b %s\n", a.Username, a.Key)
+		}
+	}
 	if i := slices.IndexFunc(folder.Accounts, func(a demo.Account) bool { return a.Works }); i >= 0 {
 		a := folder.Accounts[i]
 		body, _ := json.Marshal(struct{ IDCompany, User, Password string }{a.Company, a.Username, a.Password}) // text always marshals

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -19,7 +20,7 @@ func onRegistry(p Process, work func(context.Context, *admin.Registry, []string)
 			if cfg.Layout.Guest && !suitsGuests(cmd, args) {
 				return fmt.Errorf("gsmauth is a guest in the tables of the layout %s, and adds or edits no row there: the application "+
 					"has rules and tables that gsmauth does not know, so do this in the application\n"+
-					"these work: list, show, passwd, signout and unlock", cfg.Layout.Name)
+					"these work: list, show, passwd, factors, signout and unlock", cfg.Layout.Name)
 			}
 			registry, err := admin.Open(cfg)
 			if err != nil {
@@ -33,19 +34,29 @@ func onRegistry(p Process, work func(context.Context, *admin.Registry, []string)
 
 // suitsGuests says whether a command leaves an application's rows alone, but for a password.
 func suitsGuests(cmd *cobra.Command, args []string) bool {
-	return slices.Contains([]string{"list", "show", "passwd", "signout", "unlock"}, cmd.Name()) || cmd.Name() == "theme" && eventOf(cmd, args) == ""
+	return slices.Contains([]string{"list", "show", "passwd", "factors", "signout", "unlock", "reencrypt"}, cmd.Name()) ||
+		(cmd.Name() == "theme" || cmd.Name() == "init") && eventOf(cmd, args) == ""
 }
 
 func initCommand(p Process) *cobra.Command {
-	return &cobra.Command{
+	var printSQL bool
+	var tenant string
+	cmd := &cobra.Command{
 		Use:   "init",
 		Short: "Create the registry",
 		Long: `Create the database that DB_MASTER_URL names, and its Tenants table, where they are missing.
-A table that exists is never altered.`,
+A table that exists is never altered. With --print-sql, change nothing, and print the statement that
+makes the table of second factors, for where gsmauth may not make it.`,
 		Example: `  DB_MASTER_URL=postgres://auth@db/registry gsmauth init
-  DB_MASTER_URL=sqlite:registry.db gsmauth init`,
+  DB_MASTER_URL=sqlite:registry.db gsmauth init
+  gsmauth init --print-sql --tenant ACME`,
 		Args: arguments(),
 		RunE: onRegistry(p, func(ctx context.Context, registry *admin.Registry, _ []string) error {
+			if printSQL {
+				return printFactorsSQL(ctx, p, registry, tenant)
+			} else if tenant != "" {
+				return errors.New("--tenant goes with --print-sql")
+			}
 			made, err := registry.Init(ctx)
 			sayCreated(ctx, p, made, "Tenants")
 			if err == nil && !made.Table {
@@ -54,6 +65,9 @@ A table that exists is never altered.`,
 			return err
 		}),
 	}
+	cmd.Flags().BoolVar(&printSQL, "print-sql", false, "print the SQL for the table of second factors")
+	cmd.Flags().StringVar(&tenant, "tenant", "", "the company `ID` whose engine and schema the SQL is for, if not the registry's")
+	return cmd
 }
 
 func sayCreated(ctx context.Context, p Process, made admin.Created, table string) {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -105,6 +106,10 @@ func serve(ctx context.Context, cfg config.Config, stderr io.Writer, started fun
 		Directory: tenants, Hasher: password.NewHasher(hashing, cfg.HashIterations), Signer: token.NewSigner(cfg.Token),
 		State: store, Log: log, Throttle: cfg.Throttle, Policy: cfg.Policy, UpgradeHashes: cfg.UpgradeHashes,
 		LastLogin: cfg.Layout.Users.NameOf(layout.LastLogin), SharedUsers: cfg.Layout.Tenancy.SharedUsers,
+		SecondFactor: cfg.SecondFactor, DataKeys: cfg.DataKeys, Passkeys: cfg.Passkeys,
+	}
+	if cfg.Layout.Single() {
+		rules.ServiceName = cmp.Or(cfg.Passkeys.Host, "gsmauth")
 	}
 	if cfg.Layout.Guest {
 		rules.Hasher = password.NewGuest(hashing, cfg.GuestHashing(tenants.Hashes))
@@ -131,7 +136,9 @@ func serve(ctx context.Context, cfg config.Config, stderr io.Writer, started fun
 	}
 	face.Auth = auth.New(rules)
 	if cfg.LoginPage {
-		face.Page = signin.Page{Auth: face.Auth, Tenants: tenants, MinLength: cfg.Policy.MinLength, Single: cfg.Layout.Single()}.Serve
+		face.Page = signin.Page{
+			Auth: face.Auth, Tenants: tenants, MinLength: cfg.Policy.MinLength, Single: cfg.Layout.Single(), PasskeyHost: cfg.Passkeys.Host,
+		}.Serve
 	}
 
 	var upkeep sync.WaitGroup

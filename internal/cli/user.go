@@ -19,7 +19,7 @@ import (
 func userCommand(p Process) *cobra.Command {
 	cmd := family("user", "Add, import, list and change a tenant's users", `  gsmauth user add --tenant ACME jsmith --first-name John --profile 2 --generate
   gsmauth user import --tenant ACME users.xlsx`,
-		userAdd(p), userImport(p), userList(p), userShow(p), userUpdate(p), userPasswd(p), userUnlock(p), userSignout(p),
+		userAdd(p), userImport(p), userList(p), userShow(p), userUpdate(p), userPasswd(p), userFactors(p), userUnlock(p), userSignout(p),
 		userSwitch(p, "enable", "Let a user sign in", true),
 		userSwitch(p, "disable", "Refuse a user's logins and tokens", false))
 	single := config.Load(p.Environ).Layout.Single()

@@ -10,28 +10,31 @@ import (
 
 	"gsmauth/internal/admin"
 	"gsmauth/internal/config"
+	"gsmauth/internal/factor"
 	"gsmauth/internal/identity"
 	"gsmauth/internal/layout"
 	"gsmauth/internal/sqlstore"
 )
 
 // userListingOf leaves out of a guest's lists what its table lacks. The headers are the same in every layout.
-func userListingOf(l *layout.Layout, more ...column[*identity.User]) listing[*identity.User] {
+func userListingOf(l *layout.Layout) listing[*identity.User] {
 	if !l.Guest {
-		return userListing
+		return slices.Clone(userListing)
 	}
 	kept := slices.DeleteFunc(slices.Clone(userListing), func(c column[*identity.User]) bool {
 		return slices.ContainsFunc(layout.Platform.Users.Columns, func(own layout.Column) bool {
 			return own.Name == c.name && !l.Users.Has(own.Field) && own.Field != layout.Active && own.Field != layout.FullName
 		})
 	})
-	return slices.Concat(kept, listing[*identity.User]{{"Refusal", true, func(u *identity.User) cell { return textCell(string(u.Refusal)) }}}, more)
+	return append(kept, column[*identity.User]{"Refusal", true, func(u *identity.User) cell { return textCell(string(u.Refusal)) }})
 }
 
-// userRelations are read for one user at a time, and so only shown.
-var userRelations = listing[*identity.User]{
-	{"Roles", false, func(u *identity.User) cell { return textCell(strings.Join(u.Roles, ",")) }},
-	{"SecondFactor", false, func(u *identity.User) cell { return flagCell(u.SecondFactor) }},
+// withFactors adds a column where it says something, so that other installations' lists stay as they are.
+func withFactors(l listing[*identity.User], cfg config.Config, company string, users []*identity.User, enrolled func(*identity.User) bool) listing[*identity.User] {
+	if !cfg.Layout.Guest && cfg.SecondFactor.For(company).Level == factor.Off && !slices.ContainsFunc(users, enrolled) {
+		return l
+	}
+	return append(l, column[*identity.User]{"SecondFactor", true, func(u *identity.User) cell { return flagCell(enrolled(u)) }})
 }
 
 var userListing = listing[*identity.User]{
@@ -61,7 +64,12 @@ func userList(p Process) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return userListingOf(config.Load(p.Environ).Layout).printAll(p.Stdout, *f, all)
+		enrolled, err := users.Enrolled(ctx)
+		if err != nil {
+			return err
+		}
+		cfg := config.Load(p.Environ)
+		return withFactors(userListingOf(cfg.Layout), cfg, users.CompanyID, all, enrolled).printAll(p.Stdout, *f, all)
 	})
 }
 
@@ -76,6 +84,11 @@ func userShow(p Process) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return userListingOf(config.Load(p.Environ).Layout, userRelations...).printOne(p.Stdout, *f, &complete)
+		cfg := config.Load(p.Environ)
+		l := userListingOf(cfg.Layout)
+		if cfg.Layout.Guest {
+			l = append(l, column[*identity.User]{"Roles", false, func(u *identity.User) cell { return textCell(strings.Join(u.Roles, ",")) }})
+		}
+		return withFactors(l, cfg, users.CompanyID, []*identity.User{&complete}, (*identity.User).Enrolled).printOne(p.Stdout, *f, &complete)
 	})
 }

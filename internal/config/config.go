@@ -13,6 +13,7 @@ import (
 
 	"gsmauth/internal/auth"
 	"gsmauth/internal/dsn"
+	"gsmauth/internal/factor"
 	"gsmauth/internal/identity"
 	"gsmauth/internal/password"
 	"gsmauth/internal/policy"
@@ -37,6 +38,9 @@ type Config struct {
 	UpgradeHashes  bool
 	Pepper         identity.Secret
 	Policy         policy.Policy
+
+	DataKeys factor.Keys
+	Passkeys factor.Site
 
 	Token    token.Settings
 	Throttle auth.Limits
@@ -102,6 +106,8 @@ func Load(environ []string) Config {
 	c.Token.Lifetime = time.Duration(e.integer("JwtSettings__ExpirationMinutes", 240, 1, 525_600)) * time.Minute
 	e.serveOnly = true
 	c.readToken(e)
+	c.readDataKeys(e)
+	c.readPublicURL(e)
 	c.readThrottle(e)
 	c.readServer(e)
 	e.warnOfUnread()

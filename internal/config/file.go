@@ -8,6 +8,7 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
+	"gsmauth/internal/factor"
 	"gsmauth/internal/identity"
 	"gsmauth/internal/layout"
 	"gsmauth/internal/password"
@@ -17,7 +18,8 @@ import (
 type File struct {
 	Layout *layout.Layout
 	// NewHashes is what a password change writes. If it is zero, the tenant's own hashes decide.
-	NewHashes password.Shape
+	NewHashes    password.Shape
+	SecondFactor factor.Policy
 }
 
 // FileSetting is the variable that names the file.
@@ -52,7 +54,7 @@ func ParseFile(text []byte) (File, error) {
 		read func(*yaml.Node)
 	}{
 		{"layout", f.layout}, {"hash", f.hash}, {"users", f.users}, {"roles", f.roles},
-		{"devices", f.devices}, {"tenants", f.tenants}, {"hosts", f.hosts},
+		{"devices", f.devices}, {"tenants", f.tenants}, {"hosts", f.hosts}, {"second_factor", f.secondFactor},
 	}
 	given, known := map[string]*yaml.Node{}, keys{}
 	for _, s := range sections {
@@ -205,7 +207,7 @@ func (f *fileReader) tenants(n *yaml.Node) {
 		"database_pattern": pattern(&t.Database),
 		"schema_pattern":   pattern(&t.Schema),
 		"json_key":         f.forGuests(f.into(&t.JSONKey)),
-		"shared_users":     f.forGuests(func(n *yaml.Node) { t.SharedUsers = f.choice(n, "false", "true") == 1 }),
+		"shared_users":     f.forGuests(func(n *yaml.Node) { t.SharedUsers = f.flag(n) }),
 		"engine": f.forGuests(func(n *yaml.Node) {
 			f.choice(n, "postgres", "mysql", "sqlserver", "sqlite")
 			t.Engine = strings.ToLower(n.Value)

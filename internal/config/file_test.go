@@ -42,9 +42,15 @@ func TestFileAsEditorsSaveIt(t *testing.T) {
 }
 
 var wrongFiles = map[string]string{
-	"":                                    "empty",
-	"layout: rails":                       `line 1: "rails" is not one of`,
-	"layout: django\n# caf\xe9":           "line 2: the text is not UTF-8",
+	"":                            "empty",
+	"layout: rails":               `line 1: "rails" is not one of`,
+	"layout: django\n# caf\xe9":   "line 2: the text is not UTF-8",
+	"second_factor: {policy: on}": `"on" is not one of off, optional, required`,
+	"second_factor: {policy: optional, profiles: [1]}":        "which nobody has",
+	"second_factor: {policy: required, profiles: [x]}":        "whole number",
+	"second_factor: {policy: required, roles: [x]}":           "no roles",
+	"second_factor: {tenants: [ACME]}":                        "expected KEY: VALUE",
+	"second_factor:\n  tenants:\n    a: off\n    A: required": `line 4: "A" is listed twice`,
 	"layout:django":                       "line 1: expected KEY: VALUE",
 	"layout: django\nuser: {}":            `line 2: unknown key "user"`,
 	"layout: django\nlayout: devise":      "line 2: layout is given twice",

@@ -75,6 +75,17 @@ func (d *document) mapping(n *yaml.Node, known keys) {
 	}
 }
 
+// pairs reads a mapping whose keys are the operator's own.
+func (d *document) pairs(n *yaml.Node, pair func(key, value *yaml.Node)) {
+	if n.Kind != yaml.MappingNode {
+		d.fail(n, "expected KEY: VALUE lines, with a space after the colon")
+		return
+	}
+	for p := range slices.Chunk(n.Content, 2) {
+		pair(resolved(p[0]), resolved(p[1]))
+	}
+}
+
 func (d *document) list(n *yaml.Node, item func(*yaml.Node)) {
 	if n.Kind != yaml.SequenceNode || len(n.Content) == 0 {
 		d.fail(n, "expected a list that is not empty")
@@ -109,6 +120,8 @@ func (d *document) choice(n *yaml.Node, choices ...string) int {
 	}
 	return max(i, 0)
 }
+
+func (d *document) flag(n *yaml.Node) bool { return d.choice(n, "false", "true") == 1 }
 
 // isNone says whether n is the word that turns something off. In quotes it is a name.
 func isNone(n *yaml.Node) bool { return n.Kind == yaml.ScalarNode && n.Style == 0 && n.Value == "none" }

@@ -48,6 +48,8 @@ type User struct {
 	PasswordUpdated    time.Time
 	// Oversized names the columns that were too large to read, and were left out.
 	Oversized string
+	// Factors are read once the password is right.
+	Factors Factors
 
 	// The rest is set only in another application's tables.
 	Roles []string
@@ -83,6 +85,10 @@ type Claims struct {
 	ExpiresAt time.Time
 	// PasswordStamp is the user's at sign-in; nil in tokens of the .NET service.
 	PasswordStamp *int64
+	// Methods are how the bearer signed in, in the words of RFC 8176. With none, it was by a password.
+	Methods []string
+	// ForFactors marks a ticket that was asked for in order to change factors.
+	ForFactors bool
 }
 
 // The widths of the platform's text columns. SQL Server counts them in UTF-16

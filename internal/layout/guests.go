@@ -18,6 +18,7 @@ var identityCore = &Layout{
 	}},
 	Members: Table{Name: "AspNetUserRoles", Optional: true, Columns: []Column{needs(User, "UserId"), needs(Role, "RoleId")}},
 	Roles:   Table{Name: "AspNetRoles", Optional: true, Columns: []Column{needs(ID, "Id"), needs(Name, "Name")}},
+	Secrets: identitySecrets,
 }
 
 var django = &Layout{
@@ -29,6 +30,7 @@ var django = &Layout{
 	}},
 	Members: Table{Name: usersMark + "_groups", Optional: true, Columns: []Column{needs(User, "user_id"), needs(Role, "group_id")}},
 	Roles:   Table{Name: "auth_group", Optional: true, Columns: []Column{needs(ID, "id"), needs(Name, "name")}},
+	Secrets: djangoSecrets,
 	Devices: []Table{
 		device("otp_totp_totpdevice"), device("otp_hotp_hotpdevice"), device("otp_static_staticdevice"), device("otp_email_emaildevice"),
 		// Of packages built on django-otp, and of django-allauth.

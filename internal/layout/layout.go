@@ -28,6 +28,10 @@ type Layout struct {
 	// Roles or, without that table, names. A row of any of Devices is a second factor.
 	Users, Members, Roles Table
 	Devices               []Table
+	Secrets               Secrets
+
+	// ExpectsFactors, unless nil, says whether a company's users may enrol, so that Factors must be readable if it exists.
+	ExpectsFactors func(company string) bool
 }
 
 // Caveat applies where its Field has a column.
@@ -52,21 +56,30 @@ func (l *Layout) Clone() *Layout {
 // RegistryTables lists the tables of the registry's database, Tenants first.
 func (l *Layout) RegistryTables() []*Table { return []*Table{&l.Tenants, &l.Domains} }
 
-// UserTables lists the tables of a tenant's database, Users first.
+// UserTables lists the application's tables of a tenant's database, Users first.
 func (l *Layout) UserTables() []*Table {
-	tables := []*Table{&l.Users, &l.Members, &l.Roles}
+	tables := []*Table{&l.Users, &l.Members, &l.Roles, &l.Secrets.Tokens, &l.Secrets.Clocks, &l.Secrets.Sheets, &l.Secrets.Codes}
 	for i := range l.Devices {
 		tables = append(tables, &l.Devices[i])
 	}
 	return tables
 }
 
-// HoldsFactors says whether t is a table of second factors.
-func (l *Layout) HoldsFactors(t *Table) bool { return slices.Index(l.UserTables(), t) > 2 }
+// DemandsFactor says whether a row of t is a reason to ask for a second factor.
+func (l *Layout) DemandsFactor(t *Table) bool {
+	for i := range l.Devices {
+		if t == &l.Devices[i] {
+			return true
+		}
+	}
+	return t == Factors
+}
 
 // Table is a table or a view as the application defines it. Names match in any letter case.
 type Table struct {
 	Name string
+	// Alias is another spelling that is in use.
+	Alias string
 	// Schemas are where to look, best first, on engines that have them; "" is the default
 	// one, and so is none. A tenant's own schema takes their place.
 	Schemas []string

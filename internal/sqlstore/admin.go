@@ -106,7 +106,7 @@ func (db *database) Probe(ctx context.Context) error {
 	return db.call(ctx, func(s *engine.Session) error {
 		for _, spec := range db.specs {
 			if err := db.read(s, selection{
-				table: spec, whole: db.layout.HoldsFactors(spec), where: func(*engine.Query) string { return "1 = 0" },
+				table: spec, whole: db.layout.DemandsFactor(spec), where: func(*engine.Query) string { return "1 = 0" },
 			}, func(*row) {}); err != nil {
 				return err
 			}

@@ -58,7 +58,7 @@ type link struct {
 // database is a link as one tenant sees it: in its own schema, or among its own rows, if it has them.
 type database struct {
 	*link
-	schema, key string
+	company, schema, key string
 }
 
 // open checks the target's options but does not connect. The first of tables is the main one.

@@ -52,7 +52,7 @@ func planOf(t *testing.T, users *Users, where func(*engine.Query) string) string
 	testkit.Must(t, users.call(t.Context(), func(s *engine.Session) error {
 		q, err := users.query(s)
 		testkit.Must(t, err)
-		statement, _ := users.statement(selection{where: where, maxRows: maxCandidates}, q)
+		statement, _, _ := users.statement(selection{where: where, maxRows: maxCandidates}, q)
 		switch users.target.Engine {
 		case dsn.SQLite:
 			statement = "EXPLAIN QUERY PLAN " + statement

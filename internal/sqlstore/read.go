@@ -36,14 +36,21 @@ type selection struct {
 	// identity.ErrOversized or, with newest, is left unread.
 	maxRows int
 	newest  bool
+	// sign, unless it is nil or returns "", is an expression to read along.
+	sign func(*engine.Query) string
 }
 
 // statement leaves out the fields whose columns this database lacks, and returns the rest.
-func (db *database) statement(sel selection, q *engine.Query) (statement string, fields []layout.Field) {
+func (db *database) statement(sel selection, q *engine.Query) (statement string, fields []layout.Field, signed bool) {
 	var values []string
 	for _, c := range q.Spec.Columns {
 		if found, ok := q.Columns[c.Field]; ok && (sel.fields == nil || c.Field == layout.Tenant || slices.Contains(sel.fields, c.Field)) {
 			fields, values = append(fields, c.Field), append(values, found.Value)
+		}
+	}
+	if sel.sign != nil {
+		if sign := sel.sign(q); sign != "" {
+			values, signed = append(values, sign), true
 		}
 	}
 	rest := strings.Join(values, ", ") + " FROM " + q.Name + db.where(q, sel.where, sel.unowned)
@@ -51,9 +58,9 @@ func (db *database) statement(sel selection, q *engine.Query) (statement string,
 		rest += " ORDER BY " + q.Column(layout.ID) + " DESC"
 	}
 	if sel.maxRows == 0 {
-		return "SELECT " + rest, fields
+		return "SELECT " + rest, fields, signed
 	}
-	return fmt.Sprintf(q.Dialect.First, sel.maxRows+1, rest), fields
+	return fmt.Sprintf(q.Dialect.First, sel.maxRows+1, rest), fields, signed
 }
 
 // where is the WHERE of every statement on a table that tenants may share.
@@ -106,11 +113,14 @@ func (db *database) read(s *engine.Session, sel selection, visit func(*row)) err
 	if sel.whole && q.RowSecurity {
 		return declinedError{fmt.Errorf("row-level security may hide rows of %s: give this database user BYPASSRLS, or turn it off there", q.Spec.Name)}
 	}
-	statement, fields := db.statement(sel, q)
+	statement, fields, signed := db.statement(sel, q)
 	r := &row{table: q.Table, fields: fields, values: make([]any, len(fields))}
 	dest := make([]any, len(fields))
 	for i := range dest {
 		dest[i] = &r.values[i]
+	}
+	if signed {
+		dest = append(dest, &r.sign)
 	}
 	rows := 0
 	err = s.Each(statement, q.Args, dest, func() {

@@ -22,6 +22,8 @@ type row struct {
 	values []any
 	// oversized lists the fields whose value is tooLarge.
 	oversized []layout.Field
+	// sign is the value of the selection's.
+	sign flag
 }
 
 // bound takes in the values that have just been scanned.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"gsmauth/internal/layout"
@@ -29,6 +30,8 @@ func (e *ShapeError) Error() string {
 type catalog struct {
 	tables map[*layout.Table]*engine.Table
 	at     time.Time
+	// noFactors says that the server has confirmed the lack of layout.Factors.
+	noFactors atomic.Bool
 }
 
 // catalogLifetime bounds how long a change to a table goes unnoticed if it breaks no statement.
@@ -47,18 +50,21 @@ func (db *database) forget() { db.catalogs.Delete(db.schema) }
 func (db *database) query(s *engine.Session) (*engine.Query, error) { return db.queryOf(s, db.spec) }
 
 // queryOf starts a statement on any of the layout's tables. It is nil for one that is not there.
-func (db *database) queryOf(s *engine.Session, spec *layout.Table) (_ *engine.Query, err error) {
-	known := db.known()
-	if known == nil || time.Since(known.at) > catalogLifetime {
-		if known, err = db.describe(s); err != nil {
-			return nil, err
+func (db *database) queryOf(s *engine.Session, spec *layout.Table) (*engine.Query, error) {
+	known, err := db.catalog(s)
+	if err != nil || known.tables[spec] == nil {
+		return nil, err
+	}
+	return &engine.Query{Table: known.tables[spec], Dialect: db.engine.Dialect()}, nil
+}
+
+func (db *database) catalog(s *engine.Session) (known *catalog, err error) {
+	if known = db.known(); known == nil || time.Since(known.at) > catalogLifetime {
+		if known, err = db.describe(s); err == nil {
+			db.catalogs.Store(db.schema, known)
 		}
-		db.catalogs.Store(db.schema, known)
 	}
-	if t := known.tables[spec]; t != nil {
-		return &engine.Query{Table: t, Dialect: db.engine.Dialect()}, nil
-	}
-	return nil, nil
+	return known, err
 }
 
 type catalogRow struct {
@@ -83,7 +89,7 @@ func (db *database) readCatalog(s *engine.Session, where func(*engine.Query) str
 // describe reads the tables' real names from the catalog. Errors are no guide: on
 // Babelfish a missing table, a missing column and a refusal share one number.
 func (db *database) describe(s *engine.Session) (*catalog, error) {
-	known := &catalog{map[*layout.Table]*engine.Table{}, time.Now()}
+	known := &catalog{tables: map[*layout.Table]*engine.Table{}, at: time.Now()}
 	if len(db.specs) == 0 {
 		return known, nil
 	}
@@ -91,6 +97,9 @@ func (db *database) describe(s *engine.Session) (*catalog, error) {
 		var lower, spellings []string
 		for _, t := range db.specs {
 			lower, spellings = append(lower, strings.ToLower(t.Name)), append(spellings, t.Name, strings.ToLower(t.Name), strings.ToUpper(t.Name))
+			if t.Alias != "" {
+				spellings = append(spellings, t.Alias)
+			}
 		}
 		if db.schema == "" {
 			// LOWER may know only ASCII.
@@ -103,7 +112,13 @@ func (db *database) describe(s *engine.Session) (*catalog, error) {
 		return nil, err
 	}
 	for _, spec := range db.specs {
-		if own := db.choose(spec, rows); len(own) > 0 || !spec.Optional {
+		schemas := spec.Schemas
+		if spec == layout.Factors {
+			schemas = []string{known.tables[db.spec].Schema}
+		} else if len(schemas) == 0 || db.schema != "" {
+			schemas = []string{db.schema}
+		}
+		if own := db.choose(spec, schemas, rows); len(own) > 0 || !spec.Optional {
 			if known.tables[spec], err = db.tableOf(spec, own); err != nil {
 				return nil, err
 			}
@@ -114,16 +129,12 @@ func (db *database) describe(s *engine.Session) (*catalog, error) {
 
 // choose returns the rows of one table: that in the best schema and, where several
 // there differ only in case, the one with the layout's spelling.
-func (db *database) choose(spec *layout.Table, rows []catalogRow) []catalogRow {
-	schemas := spec.Schemas
-	if len(schemas) == 0 || db.schema != "" {
-		schemas = []string{db.schema}
-	}
+func (db *database) choose(spec *layout.Table, schemas []string, rows []catalogRow) []catalogRow {
 	for _, schema := range schemas {
 		var best *catalogRow
 		for i, r := range rows {
 			here := !db.engine.Dialect().HasSchemas || strings.EqualFold(r.schema, schema) || schema == "" && bool(r.isDefault)
-			if here && strings.EqualFold(r.table, spec.Name) && (best == nil || r.table == spec.Name && best.table != spec.Name) {
+			if here && (strings.EqualFold(r.table, spec.Name) || r.table == spec.Alias) && (best == nil || r.table == spec.Name && best.table != spec.Name) {
 				best = &rows[i]
 			}
 		}
@@ -148,7 +159,7 @@ func (db *database) tableOf(spec *layout.Table, rows []catalogRow) (*engine.Tabl
 		CatalogKey: []any{rows[0].table}, RowSecurity: bool(rows[0].rowSecurity),
 	}
 	if d.HasSchemas {
-		t.Name = d.Quote(rows[0].schema) + "." + t.Name
+		t.Schema, t.Name = rows[0].schema, d.Quote(rows[0].schema)+"."+t.Name
 		t.CatalogKey = []any{rows[0].schema, rows[0].table}
 	}
 	for _, c := range spec.Columns {

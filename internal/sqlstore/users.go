@@ -21,7 +21,7 @@ type Users struct{ *database }
 // OpenUsers returns a pool that connects when first used. Each call gets timeout. Where
 // tenants share the database, take Of one of them.
 func OpenUsers(l *layout.Layout, target dsn.Target, timeout time.Duration) (*Users, error) {
-	db, err := open(l, l.UserTables(), target, timeout)
+	db, err := open(l, append(l.UserTables(), layout.Factors), target, timeout)
 	if err != nil {
 		return nil, err
 	}
@@ -46,7 +46,7 @@ func OpenTenant(l *layout.Layout, policy dsn.Policy, registry dsn.Target, t iden
 
 // Of returns the users of a tenant in the same database, on the same connections.
 func (u *Users) Of(t identity.Tenant) *Users {
-	return &Users{&database{link: u.link, schema: t.Schema, key: t.Key}}
+	return &Users{&database{link: u.link, company: t.CompanyID, schema: t.Schema, key: t.Key}}
 }
 
 // ByName returns the user that name means, or an error that wraps identity.ErrNoUser. It
@@ -147,7 +147,11 @@ var errUntranslatable = errors.New("the column cannot hold such a value")
 func (u *Users) find(ctx context.Context, where func(*engine.Query) string) (rows []Record, err error) {
 	err = u.repeatable(ctx, func(s *engine.Session) error {
 		rows = nil
-		err := u.read(s, selection{where: where, maxRows: maxCandidates}, func(r *row) { rows = append(rows, u.record(r)) })
+		err := u.read(s, selection{where: where, maxRows: maxCandidates, sign: u.factorsSign}, func(r *row) {
+			if rows = append(rows, u.record(r)); r.sign {
+				u.forget()
+			}
+		})
 		if err != nil && u.classify(err) == engine.Untranslatable {
 			return declinedError{errUntranslatable}
 		}

@@ -10,9 +10,9 @@ import (
 	"gsmauth/internal/sqlstore/engine"
 )
 
-// Complete adds what the layout's other tables say of a user: roles, and a second factor.
+// Complete adds what the layout's other tables say of a user: roles, and second factors.
 func (u *Users) Complete(ctx context.Context, user identity.User) (complete identity.User, err error) {
-	if len(u.specs) == 1 {
+	if known := u.known(); known != nil && len(known.tables) == 1 && !u.mustAskForFactors(known) {
 		return user, nil
 	}
 	err = u.repeatable(ctx, func(s *engine.Session) error {
@@ -22,6 +22,14 @@ func (u *Users) Complete(ctx context.Context, user identity.User) (complete iden
 		for i := 0; i < len(u.layout.Devices) && err == nil && !complete.SecondFactor; i++ {
 			complete.SecondFactor, err = u.hasDevice(s, &u.layout.Devices[i], user.ID)
 		}
+		if err == nil {
+			complete.Factors, err = u.ownFactors(s, user.ID)
+		}
+		if err != nil || !complete.SecondFactor {
+			return err
+		}
+		theirs, err := u.theirFactors(s, user.ID)
+		complete.Factors = append(complete.Factors, theirs...)
 		return err
 	})
 	if err != nil {
@@ -34,9 +42,11 @@ func (u *Users) hasDevice(s *engine.Session, devices *layout.Table, id string) (
 	const maxDevices = 1000
 	err = u.read(s, selection{
 		table: devices, unowned: true, whole: true, maxRows: maxDevices, where: func(q *engine.Query) string { return sameKey(q, layout.User, id) },
-	}, func(r *row) { found = found || !r.has(layout.Confirmed) || r.perhaps(layout.Confirmed) })
+	}, func(r *row) { found = found || r.isDevice() })
 	return found, err
 }
+
+func (r *row) isDevice() bool { return !r.has(layout.Confirmed) || r.perhaps(layout.Confirmed) }
 
 func (u *Users) roles(s *engine.Session, id string) (names []string, err error) {
 	var keys []string

@@ -6,7 +6,6 @@ import (
 	"encoding/base32"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -81,7 +80,7 @@ func (u *Users) swapHash(ctx context.Context, user identity.User, hash identity.
 		if err != nil {
 			return err
 		}
-		values := slices.DeleteFunc(append([]value{{layout.Hash, hash}}, more...), func(v value) bool { return q.Column(v.field) == "" })
+		values := present(q, append([]value{{layout.Hash, hash}}, more...)...)
 		statement := set(q, values...) + u.where(q, sameUser, false)
 		// A collation may ignore case here, but two salted hashes never differ in that alone.
 		if column := q.Column(layout.Hash); user.PasswordHash != "" {

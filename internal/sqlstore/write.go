@@ -1,6 +1,7 @@
 package sqlstore
 
 import (
+	"slices"
 	"strings"
 
 	"gsmauth/internal/layout"
@@ -11,6 +12,11 @@ import (
 type value struct {
 	field layout.Field
 	value any
+}
+
+// present leaves out the values whose columns the table lacks.
+func present(q *engine.Query, values ...value) []value {
+	return slices.DeleteFunc(values, func(v value) bool { return q.Column(v.field) == "" })
 }
 
 // set returns an UPDATE statement up to its WHERE.
@@ -43,7 +49,7 @@ func updateExactly(s *engine.Session, q *engine.Query, update string, ids ...str
 	update += " WHERE " + q.Column(layout.ID) + " IN " + q.List(ids)
 	n, err := s.Update(update, q.Args...)
 	if err == nil && n != int64(len(ids)) && q.Dialect.Miscounts {
-		count := &engine.Query{Table: q.Table, Dialect: q.Dialect}
+		count := q.Next()
 		statement := "SELECT COUNT(*) FROM " + q.Name + " WHERE " + count.Column(layout.ID) + " IN " + count.List(ids)
 		err = s.Each(statement, count.Args, []any{&n}, func() {})
 	}

@@ -41,7 +41,7 @@ func (m *memory) revoke(_ context.Context, key Key, cutoff, expires int64) error
 	return nil
 }
 
-func (m *memory) cutoff(_ context.Context, keys []Key) (latest int64, _ error) {
+func (m *memory) cutoff(_ context.Context, keys []Key, _ bool) (latest int64, _ error) {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
 	for _, key := range keys {

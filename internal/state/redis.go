@@ -122,7 +122,7 @@ func (r *redisServer) mayFailOver(ctx context.Context, master *redis.Client) (bo
 }
 
 // cutoff takes one round trip, to all the masters concerned at once. A cluster would refuse MGET.
-func (r *redisServer) cutoff(ctx context.Context, keys []Key) (latest int64, _ error) {
+func (r *redisServer) cutoff(ctx context.Context, keys []Key, _ bool) (latest int64, _ error) {
 	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
 	defer cancel()
 	l, err := r.current(ctx)
@@ -233,7 +233,7 @@ func (r *redisServer) probe(ctx context.Context, thorough bool) error {
 
 // probeKeys leaves nothing: its revocation expires at once.
 func (r *redisServer) probeKeys(ctx context.Context, revoked, tally Key, thorough bool) error {
-	if _, err := r.cutoff(ctx, []Key{revoked}); err != nil || !thorough {
+	if _, err := r.cutoff(ctx, []Key{revoked}, true); err != nil || !thorough {
 		return err
 	}
 	err := r.revoke(ctx, revoked, 1, 0)

@@ -73,13 +73,13 @@ func (f *sqliteFile) revoke(ctx context.Context, key Key, cutoff, expires int64)
 	return f.seen.reconcile(ctx, false)
 }
 
-func (f *sqliteFile) cutoff(_ context.Context, keys []Key) (latest int64, _ error) {
+func (f *sqliteFile) cutoff(_ context.Context, keys []Key, fresh bool) (latest int64, _ error) {
 	filter, err := f.seen.current()
 	if err != nil {
 		return 0, err
 	}
 	for i := range keys {
-		if !filter.mayHold(keys[i]) {
+		if !fresh && !filter.mayHold(keys[i]) {
 			continue
 		}
 		s, failure := f.lookUp(keys[i])

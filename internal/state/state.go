@@ -34,7 +34,8 @@ type backend interface {
 	// revoke keeps the later of the given and any stored cutoff, and likewise expiry.
 	revoke(ctx context.Context, key Key, cutoff, expires int64) error
 	// cutoff returns the latest unexpired cutoff among keys, or 0. With an error, there may be a later one.
-	cutoff(ctx context.Context, keys []Key) (int64, error)
+	// Unless fresh, it may be a little behind other processes.
+	cutoff(ctx context.Context, keys []Key, fresh bool) (int64, error)
 	// get returns "" for an absent entry.
 	get(ctx context.Context, key Key) (string, error)
 	// swap writes next, or deletes if next is "", provided that the entry still holds old.
@@ -76,8 +77,14 @@ func (s *Store) Revoke(ctx context.Context, key Key, cutoff, expires time.Time) 
 // Revoked says whether something issued at a time is void under any of keys. It sees
 // this Store's revocations at once, and other processes' within a quarter of a second.
 func (s *Store) Revoked(ctx context.Context, issued time.Time, keys ...Key) (bool, error) {
-	cutoff, err := s.backend.cutoff(ctx, keys)
+	cutoff, err := s.backend.cutoff(ctx, keys, false)
 	return cutoff != 0 && issued.UnixMilli() <= cutoff, unavailable(err)
+}
+
+// Cutoff returns what any process has recorded under key with Revoke, in Unix milliseconds, or 0.
+func (s *Store) Cutoff(ctx context.Context, key Key) (int64, error) {
+	cutoff, err := s.backend.cutoff(ctx, []Key{key}, true)
+	return cutoff, unavailable(err)
 }
 
 // Close releases the store.

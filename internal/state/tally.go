@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"math/rand/v2"
 	"slices"
 	"time"
 )
@@ -70,6 +71,17 @@ func (s *Store) Update(ctx context.Context, key Key, change func(Tallies)) error
 		return unavailable(ctx.Err()) // only its turn did not come
 	}
 	return s.wrote(failure)
+}
+
+// Once says whether this is the first use of key, across processes. It remembers until expires.
+func (s *Store) Once(ctx context.Context, key Key, expires time.Time) (first bool, err error) {
+	err = s.Update(ctx, key, func(t Tallies) {
+		if first = len(t) == 0; first {
+			// A count of its own keeps Update from taking another process's write for this one's.
+			t["used"] = Tally{Failures: rand.Int(), Expires: expires.UnixMilli()}
+		}
+	})
+	return first && err == nil, err
 }
 
 // Peek returns the tallies under key if they can be had at once, as they can from a store

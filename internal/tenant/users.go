@@ -27,11 +27,12 @@ func (d *Directory) UserByName(ctx context.Context, company, name string) (user 
 }
 
 // Complete is sqlstore.Users.Complete on a company's database.
-func (d *Directory) Complete(ctx context.Context, company string, user identity.User) (_ identity.User, err error) {
-	if d.layout.Members.Name == "" && d.layout.Devices == nil {
-		return user, nil
+func (d *Directory) Complete(ctx context.Context, company string, user identity.User, proved bool) (_ identity.User, err error) {
+	rank := anyone
+	if proved {
+		rank = signedIn
 	}
-	err = d.lookUp(ctx, company, signedIn, func(ctx context.Context, users *sqlstore.Users) (err error) {
+	err = d.lookUp(ctx, company, rank, func(ctx context.Context, users *sqlstore.Users) (err error) {
 		user, err = users.Complete(ctx, user)
 		return err
 	})

@@ -18,19 +18,21 @@ type Purpose string
 
 // sealed is the stored form of claims: browsers keep it across releases.
 type sealed struct {
-	TokenID       string `json:"j"`
-	UserID        string `json:"u"`
-	CompanyID     string `json:"c"`
-	Profile       int32  `json:"r"`
-	IssuedAt      int64  `json:"i"`
-	ExpiresAt     int64  `json:"e"`
-	PasswordStamp *int64 `json:"p"`
+	TokenID       string   `json:"j"`
+	UserID        string   `json:"u"`
+	CompanyID     string   `json:"c"`
+	Profile       int32    `json:"r"`
+	IssuedAt      int64    `json:"i"`
+	ExpiresAt     int64    `json:"e"`
+	PasswordStamp *int64   `json:"p"`
+	Methods       []string `json:"m,omitempty"`
+	ForFactors    bool     `json:"f,omitempty"`
 }
 
 // Seal returns claims as authenticated, but readable, text that is not a JWT.
 func (s *Signer) Seal(purpose Purpose, c identity.Claims) identity.Secret {
 	payload, _ := json.Marshal(sealed{ // text and numbers always marshal
-		c.TokenID, c.UserID, c.CompanyID, c.Profile, c.IssuedAt.UnixMilli(), c.ExpiresAt.UnixMilli(), c.PasswordStamp,
+		c.TokenID, c.UserID, c.CompanyID, c.Profile, c.IssuedAt.UnixMilli(), c.ExpiresAt.UnixMilli(), c.PasswordStamp, c.Methods, c.ForFactors,
 	})
 	return identity.Secret(base64.RawURLEncoding.EncodeToString(append(s.Tag(purpose, payload), payload...)))
 }
@@ -59,6 +61,7 @@ func (s *Signer) Unseal(purpose Purpose, text identity.Secret) (identity.Claims,
 	return identity.Claims{
 		TokenID: c.TokenID, UserID: c.UserID, CompanyID: c.CompanyID, Profile: c.Profile,
 		IssuedAt: time.UnixMilli(c.IssuedAt), ExpiresAt: time.UnixMilli(c.ExpiresAt), PasswordStamp: c.PasswordStamp,
+		Methods: c.Methods, ForFactors: c.ForFactors,
 	}, nil
 }
 

@@ -61,8 +61,9 @@ type ownClaims struct {
 	// A json.Number is read from a number, and from the string that .NET writes.
 	Profile json.Number `json:"idProfile"`
 	// iat counts seconds, too coarse to tell a token from a revocation just before it.
-	IssuedAtMillis int64  `json:"iatMs"`
-	PasswordStamp  *int64 `json:"pwdAt"`
+	IssuedAtMillis int64    `json:"iatMs"`
+	PasswordStamp  *int64   `json:"pwdAt"`
+	Methods        []string `json:"amr,omitempty"`
 }
 
 // written is a token's payload. The library's own type would write aud as a list.
@@ -82,7 +83,7 @@ func (s *Signer) Sign(c identity.Claims) (identity.Secret, error) {
 			ID: c.TokenID, Subject: c.UserID, Issuer: s.settings.Issuer,
 			IssuedAt: jwt.NewNumericDate(c.IssuedAt), ExpiresAt: jwt.NewNumericDate(c.ExpiresAt),
 		},
-		ownClaims: ownClaims{c.CompanyID, json.Number(profile), c.IssuedAt.UnixMilli(), c.PasswordStamp},
+		ownClaims: ownClaims{c.CompanyID, json.Number(profile), c.IssuedAt.UnixMilli(), c.PasswordStamp, c.Methods},
 		Audience:  s.settings.Audience, Role: profile, Roles: s.roles(c),
 	}).SignedString(s.secrets[0])
 	return identity.Secret(text), err
@@ -123,7 +124,7 @@ func (s *Signer) Parse(token identity.Secret) (identity.Claims, error) {
 	}
 	c := identity.Claims{
 		TokenID: read.ID, UserID: userID, CompanyID: read.CompanyID, Profile: int32(profile),
-		ExpiresAt: read.ExpiresAt.Time, PasswordStamp: read.PasswordStamp,
+		ExpiresAt: read.ExpiresAt.Time, PasswordStamp: read.PasswordStamp, Methods: read.Methods,
 	}
 	switch {
 	case read.IssuedAtMillis != 0:

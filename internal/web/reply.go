@@ -64,6 +64,11 @@ func describe(v *visit.Visit, err error) *problem {
 	if p, ok := errors.AsType[*problem](err); ok {
 		return p
 	}
+	for _, known := range factorProblems {
+		if errors.Is(err, known.err) {
+			return &problem{status, known.kind, known.message, known.details}
+		}
+	}
 	p := &problem{status: status, kind: internal, message: "Unexpected error."}
 	switch {
 	case errors.Is(err, identity.ErrToken):
@@ -78,9 +83,6 @@ func describe(v *visit.Visit, err error) *problem {
 		if refusal, ok := errors.AsType[identity.Refusal](err); ok {
 			p.details = string(refusal)
 		}
-	case errors.Is(err, identity.ErrSecondFactor):
-		p.kind, p.details = unauthorized, "second_factor_required"
-		p.message = "This account needs a second factor, which cannot be checked here. Sign in through the application."
 	case status == http.StatusUnauthorized:
 		p.kind, p.message = unauthorized, "Invalid credentials."
 	case status == http.StatusNotFound:

@@ -42,7 +42,7 @@ func (h *handler) company(v *visit.Visit) (implied, field string) {
 
 func (h *handler) login(v *visit.Visit) {
 	implied, companyField := h.company(v)
-	fields, err := readFields(v, companyField, "User", "Password")
+	fields, err := readFields(v, companyField, "User", "Password", "Code?")
 	if err != nil {
 		refuse(v, err)
 		return
@@ -53,7 +53,7 @@ func (h *handler) login(v *visit.Visit) {
 		return
 	}
 	session, err := h.Auth.Login(v.Request.Context(), v.Caller(), auth.Credentials{
-		Company: cmp.Or(fields[0], implied), Only: implied, Username: fields[1], Password: password,
+		Company: cmp.Or(fields[0], implied), Only: implied, Username: fields[1], Password: password, Code: identity.Secret(fields[3]),
 	})
 	sendSession(v, "Login successful.", session, err)
 }
@@ -84,8 +84,12 @@ func sendSession(v *visit.Visit, message string, s auth.Progress, err error) {
 		refuse(v, err)
 		return
 	}
+	send(v, http.StatusOK, encode(success(message, new(startSession(v, s)))))
+}
+
+func startSession(v *visit.Visit, s auth.Progress) loginDTO {
 	v.StartSession(s.Session)
-	send(v, http.StatusOK, encode(success(message, &loginDTO{string(s.Token), s.ExpiresAt.Format(time.RFC3339), toUserDTO(s.User)})))
+	return loginDTO{string(s.Token), s.ExpiresAt.Format(time.RFC3339), toUserDTO(s.User)}
 }
 
 // logout clears the cookie whatever happens: the web client ignores the reply.

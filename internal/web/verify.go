@@ -25,10 +25,18 @@ var (
 	errOtherRole    = &problem{http.StatusForbidden, forbidden, "This route is for other roles.", ""}
 	errOtherHost    = &problem{http.StatusForbidden, forbidden, "This host is another company's.", ""}
 	errMustChange   = &problem{http.StatusForbidden, forbidden, "The password must be changed first.", ""}
+	errNoCode       = &problem{http.StatusForbidden, forbidden, "This route needs a second factor.", "code_required"}
+	errNoFactor     = &problem{http.StatusForbidden, forbidden, "This route needs a second factor.", "enrolment_required"}
+
+	// offers holds the screen at which a browser can mend a refusal.
+	offers = map[error]auth.Step{
+		identity.ErrToken: auth.StepPassword, errMustChange: auth.StepPassword, errOtherHost: auth.StepPassword,
+		errNoCode: auth.StepCode, errNoFactor: auth.StepEnrol,
+	}
 
 	auditReasons = map[error]string{
 		errOtherCompany: auth.OtherCompany, errOtherHost: auth.OtherCompany, errOtherRole: auth.OtherRole,
-		errOtherProfile: auth.OtherProfile, errMustChange: auth.MustChangePassword,
+		errOtherProfile: auth.OtherProfile, errMustChange: auth.MustChangePassword, errNoCode: auth.NoSecondFactor, errNoFactor: auth.NoSecondFactor,
 	}
 )
 
@@ -81,8 +89,11 @@ func isPreflight(v *visit.Visit) bool {
 func (h *handler) turnAway(v *visit.Visit, query url.Values, err error) {
 	p := describe(v, err)
 	status := p.status
-	if h.Page != nil && (errors.Is(err, identity.ErrToken) || errors.Is(err, errMustChange) || errors.Is(err, errOtherHost)) {
-		if page := signin.Offer(v); page != "" {
+	for cause, step := range offers {
+		if h.Page == nil || !errors.Is(err, cause) {
+			continue
+		}
+		if page := signin.Offer(v, step); page != "" {
 			v.Header().Set("X-Sign-In", page)
 			if isOn(query, "redirect") {
 				// With the origin, since Traefik would resolve a path against this service's address.
@@ -98,8 +109,8 @@ func (h *handler) turnAway(v *visit.Visit, query url.Values, err error) {
 // time, and one that cannot be understood lets nobody through.
 func (h *handler) meets(p auth.Principal, query url.Values) error {
 	for name := range query {
-		if !slices.Contains([]string{"require_company", "require_profile", "require_role"}, name) && strings.HasPrefix(strings.ToLower(name), "require") {
-			return misconfigured("The conditions are require_company, require_profile and require_role.")
+		if !slices.Contains([]string{"require_company", "require_profile", "require_role", "require_second_factor"}, name) && strings.HasPrefix(strings.ToLower(name), "require") {
+			return misconfigured("The conditions are require_company, require_profile, require_role and require_second_factor.")
 		}
 	}
 	for _, company := range query["require_company"] {
@@ -119,6 +130,17 @@ func (h *handler) meets(p auth.Principal, query url.Values) error {
 	}
 	if p.User.MustChangePassword && !isOn(query, "allow_password_change") {
 		return errMustChange
+	}
+	for _, value := range query["require_second_factor"] {
+		switch {
+		case value != "true" && value != "false":
+			return misconfigured("require_second_factor must be true or false.")
+		case value == "false", p.Proved:
+		case p.Enrolled:
+			return errNoCode
+		default:
+			return errNoFactor
+		}
 	}
 	return nil
 }

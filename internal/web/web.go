@@ -69,6 +69,7 @@ func New(opts Options) http.Handler {
 		"/api/v1/auth/verify":    {"verify", nil, h.verify},
 		"/api/v1/auth/me":        {"me", get, h.me},
 		"/api/v1/auth/password":  {"password", []string{http.MethodPut}, h.changePassword},
+		"/api/v1/auth/totp":      {"totp", []string{http.MethodPost, http.MethodPut, http.MethodDelete}, h.totp},
 		"/api/v1/tenant/resolve": {"resolve", post, h.resolve},
 		"/health":                {"health", get, health},
 		"/ready":                 {"ready", get, h.ready},

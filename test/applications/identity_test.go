@@ -19,7 +19,7 @@ const identityPassword = "Sample-pass 1 ñ"
 var identityAnswers = map[string]string{
 	"ana@example.com": "ok", "bruno": "ok", "jose\u0301": "ok", "lapsed": "ok", "exempt": "ok", "keyonly": "ok",
 	"dismissed": "locked_out", "locked": "locked_out", "unconfirmed": "unconfirmed", "external": "",
-	"authenticator": "second_factor_required", "mailedcode": "second_factor_required",
+	"authenticator": "code_required", "mailedcode": "second_factor_required",
 }
 
 func identityDatabase(t *testing.T, engine dsn.Engine) *testdb.Database {
@@ -37,7 +37,7 @@ func identityDatabase(t *testing.T, engine dsn.Engine) *testdb.Database {
 		// Babelfish rounds the last instant of 9999 up to a date that cannot be read.
 		rows := strings.NewReplacer("23:59:59.9999999", "00:00:00", ",'", ",N'", "INTO AspNet", "INTO [AspNet", " VALUES", "] VALUES").Replace(read("sqlite"))
 		rows = regexp.MustCompile(`N('\d{4}-\d\d-\d\d )`).ReplaceAllString(rows, "$1") // it takes no nvarchar for a date
-		for _, table := range []string{"Roles", "Users", "UserRoles"} {
+		for _, table := range []string{"Roles", "Users", "UserRoles", "UserTokens"} {
 			db.Run(regexp.MustCompile(`INSERT INTO \[AspNet`+table+`\] .*`).FindAllString(rows, -1)...)
 		}
 	case dsn.MySQL:
@@ -49,14 +49,18 @@ func identityDatabase(t *testing.T, engine dsn.Engine) *testdb.Database {
 	return db
 }
 
+// quoting turns brackets into an engine's quotes.
+func quoting(engine dsn.Engine) func(string) string {
+	if engine == dsn.MySQL {
+		return strings.NewReplacer("[", "`", "]", "`").Replace
+	}
+	return strings.NewReplacer("[", `"`, "]", `"`).Replace
+}
+
 func TestIdentityUsersGetIdentitysAnswers(t *testing.T) {
 	t.Parallel()
 	testdb.Each(t, testdb.Engines, func(t *testing.T, engine dsn.Engine) {
-		db := identityDatabase(t, engine)
-		sql := strings.NewReplacer("[", `"`, "]", `"`).Replace
-		if engine == dsn.MySQL {
-			sql = strings.NewReplacer("[", "`", "]", "`").Replace
-		}
+		db, sql := identityDatabase(t, engine), quoting(engine)
 		s := site.Guest(t, db)
 		wantText(t, s.Run("", "doctor").Stdout, "layout aspnet-identity): run gsmauth detect")
 		everything := sql("SELECT * FROM [AspNetUsers] ORDER BY [NormalizedUserName]")

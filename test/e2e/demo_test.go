@@ -24,11 +24,13 @@ var (
 func signInAsPrinted(t *testing.T, demo *site.Server) (passwords string) {
 	t.Helper()
 	accounts := printedAccount.FindAllStringSubmatch(demo.Log(), -1)
-	if len(accounts) != 5 {
+	if len(accounts) < 5 {
 		t.Fatalf("printed %d accounts", len(accounts))
 	}
 	for _, a := range accounts {
-		wantStatus(t, demo.Login(a[1], a[2], a[3]), http.StatusOK)
+		if reply := demo.Login(a[1], a[2], a[3]); a[2] != "dana" || reply.Details != "code_required" {
+			wantStatus(t, reply, http.StatusOK)
+		}
 		passwords += a[3]
 	}
 	return passwords
@@ -73,6 +75,15 @@ func TestDemo(t *testing.T) {
 	}
 	again.Stop()
 	pasteCurl(t, site.Demo(t, dir)) // now with an account whose password still holds
+}
+
+func TestTheDemoPrintsAKeyThatWorks(t *testing.T) {
+	t.Parallel()
+	demo := site.Demo(t, t.TempDir())
+	printed := regexp.MustCompile(`(?s)dana +(\S+) .*oathtool --totp -b (\w+)`).FindStringSubmatch(demo.Log())
+	body := `{"IDCompany": "ACME", "User": "dana", "Password": "` + printed[1] + `", "Code": "`
+	wantStatus(t, demo.Do(http.MethodPost, "/api/v1/auth/login", body+`"}`, site.JSON), http.StatusUnauthorized)
+	wantStatus(t, demo.Do(http.MethodPost, "/api/v1/auth/login", body+site.Code(t, printed[2], 0)+`"}`, site.JSON), http.StatusOK)
 }
 
 func TestDemoLeavesAForeignFolderAlone(t *testing.T) {

@@ -16,7 +16,7 @@ var layers = [][]string{
 	{"config", "admin/roster", "web/signin"},
 	{"web/visit", "tenant"},
 	{"auth", "sqlstore"},
-	{"password", "policy", "state", "token", "theme"},
+	{"factor", "password", "policy", "state", "token", "theme"},
 	{"sqlstore/postgres", "sqlstore/mysql", "sqlstore/sqlite", "sqlstore/sqlserver"},
 	{"sqlstore/engine"},
 	{"lanes", "dsn", "layout"},

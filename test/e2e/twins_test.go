@@ -32,8 +32,9 @@ func awaitEnd(t *testing.T, server *site.Server, tokens ...string) {
 
 func TestTwinsDoNotPassForEachOther(t *testing.T) {
 	t.Parallel()
-	s, _, server := twins(t)
+	s, _, _ := twins(t)
 	s.AddTenant("VERDE").AddUser("ana")
+	server := s.Serve()
 	for _, tc := range []struct {
 		company, required string
 		status            int

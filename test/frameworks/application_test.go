@@ -23,6 +23,7 @@ type request struct {
 	Password string `json:"password,omitempty"`
 	Trait    string `json:"trait,omitempty"`
 	Grant    string `json:"grant,omitempty"`
+	Code     string `json:"code,omitempty"`
 }
 
 // answer is the line that comes back. One comes unasked, once the database is migrated.

@@ -57,8 +57,8 @@ var long = "x" + strings.Repeat("ñ", 45)
 var djangoPeople = []person{
 	{name: "inactive@example.com", traits: []string{"inactive"}, refusal: "inactive_user"},
 	{name: "unusable@example.com", traits: []string{"unusable"}, refusal: invalid},
-	{name: "totp@example.com", traits: []string{"totp:unconfirmed", "totp:confirmed"}, refusal: secondFactor},
-	{name: "static@example.com", traits: []string{"static"}, refusal: secondFactor},
+	{name: "totp@example.com", traits: []string{"totp:unconfirmed", "totp:confirmed"}, refusal: "code_required"},
+	{name: "static@example.com", traits: []string{"static"}, refusal: "code_required"},
 	{name: "enrolling@example.com", traits: []string{"totp:unconfirmed"}},
 	{name: "staff@example.com", traits: []string{"staff", "group:Editors", "group:Diseño, web"}, roles: []string{"Diseño, web", "Editors", "is_staff"}},
 	{name: "root@example.com", traits: []string{"superuser"}, roles: []string{"is_superuser"}},
@@ -128,6 +128,9 @@ func TestFrameworks(t *testing.T) {
 				s := begin(t, f, engine)
 				for _, p := range f.people {
 					s.getsTheFrameworksAnswer(p)
+				}
+				if f.layout == "django" {
+					s.sharesCodesWithDjango()
 				}
 				s.signsInAsAGuest()
 				s.changeIsAccepted(byAPI, s.changeByAPI)

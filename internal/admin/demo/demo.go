@@ -24,7 +24,13 @@ const (
 	stateFile    = "state.db"
 	secretFile   = "jwt-secret"
 	accountsFile = "accounts.json"
+	// A folder may lack these two, and then has no second factors.
+	keyFile      = "data-key"
+	settingsFile = "gsmauth.yaml"
 )
+
+// factorID names the authenticator that the demo is made with.
+const factorID = "demo"
 
 const timeout = 10 * time.Second
 
@@ -40,6 +46,8 @@ type Account struct {
 	Database string `json:"database"`
 	Username string `json:"username"`
 	Password string `json:"password"`
+	// Key is the seed of the user's authenticator, if they have one.
+	Key string `json:"key,omitempty"`
 
 	// Works says that the password signs in now, and Note what else there is to know.
 	Works bool   `json:"-"`
@@ -66,11 +74,15 @@ func Open(ctx context.Context, dir string, hasher *password.Hasher) (Folder, err
 
 // Environ returns the settings that point a command at the folder.
 func (f Folder) Environ() []string {
-	return []string{
+	environ := []string{
 		"DB_MASTER_URL=sqlite:" + filepath.Join(f.path, registryFile),
 		"JWT_SECRET_FILE=" + filepath.Join(f.path, secretFile),
 		"GSMAUTH_STATE_URL=sqlite:" + filepath.Join(f.path, stateFile),
 	}
+	if _, err := os.Stat(filepath.Join(f.path, settingsFile)); err == nil {
+		environ = append(environ, "GSMAUTH_CONFIG="+filepath.Join(f.path, settingsFile), "GSMAUTH_DATA_KEY_FILE="+filepath.Join(f.path, keyFile))
+	}
+	return environ
 }
 
 func (f *Folder) read(ctx context.Context, hasher *password.Hasher) error {
@@ -103,6 +115,12 @@ func (a *Account) check(ctx context.Context, dir string, hasher *password.Hasher
 	if err == nil {
 		_, err = hasher.Verify(ctx, a.Company, identity.Secret(a.Password), user.PasswordHash)
 	}
+	if err == nil {
+		user, err = users.Complete(ctx, user)
+	}
+	if user.Factors.WithID(factorID) == nil {
+		a.Key = ""
+	}
 	switch {
 	case errors.Is(err, identity.ErrNoUser), errors.Is(err, password.ErrMismatch), errors.Is(err, password.ErrUnusable):
 		a.Password, a.Note = "-", "changed since the demo was made"
@@ -110,6 +128,8 @@ func (a *Account) check(ctx context.Context, dir string, hasher *password.Hasher
 		return err
 	case !user.Active:
 		a.Note = "inactive"
+	case user.Enrolled():
+		a.Note = "has a second factor"
 	case user.MustChangePassword:
 		a.Works, a.Note = true, "must change the password"
 	default:

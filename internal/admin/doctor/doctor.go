@@ -142,6 +142,7 @@ func (s *Section) registry(ctx context.Context, store *sqlstore.Registry, cfg co
 		s.warn("no tenant is active, so nobody can sign in yet", ownOr(cfg, "gsmauth tenant add, or gsmauth tenant enable", "add one in the application"))
 	}
 	slices.SortFunc(tenants, func(a, b identity.Tenant) int { return strings.Compare(a.CompanyID, b.CompanyID) })
+	s.policyTenants(cfg, tenants)
 	ids := collisions{}
 	for _, t := range tenants {
 		ids.add(t.CompanyID)

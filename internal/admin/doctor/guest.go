@@ -81,7 +81,12 @@ func (s *Section) census(c census, users int, l *layout.Layout) {
 		s.ok("refused, as in the application: " + list(c.refusals))
 	}
 	if c.secondFactor > 0 {
-		s.warn(count(c.secondFactor, "user")+" of whom the application demands a second factor, which gsmauth cannot check", "they sign in through the application")
+		text := count(c.secondFactor, "user") + " of whom the application demands a second factor"
+		if l.Secrets.Tokens.Name != "" {
+			s.ok(text + "; those with no authenticator app sign in through the application")
+		} else {
+			s.warn(text+", which gsmauth cannot check", "they sign in through the application")
+		}
 	}
 	if c.halfEnrolled > 0 {
 		s.warn(count(c.halfEnrolled, "user")+" with a second factor that is not confirmed, who can sign in with a password alone",

@@ -96,4 +96,7 @@ func (s *Section) database(ctx context.Context, cfg config.Config, t identity.Te
 	if err := s.accounts(ctx, users, cfg, guarded); err != nil {
 		s.warn("the users could not all be read: "+err.Error(), again)
 	}
+	if err := s.factors(ctx, users, cfg, t.CompanyID); err != nil {
+		s.warn("the second factors could not all be read: "+err.Error(), again)
+	}
 }

@@ -51,6 +51,12 @@ type Dialect struct {
 	// CatalogTable are expressions for the condition.
 	Catalog, CatalogSchema, CatalogTable string
 	HasSchemas                           bool
+	// Exists is a format, of a parameter that holds a table's name as a statement would, for a number
+	// that is 0 unless there is such a table.
+	Exists string
+	// Absent, on engines whose catalog hides the tables that may not be read, says whether an error
+	// shows that a table does not exist. Elsewhere it is nil.
+	Absent func(error) bool
 	// Miscounts says that the number of rows that an update reports cannot be trusted.
 	Miscounts bool
 	Flag      func(bool) any
@@ -119,6 +125,8 @@ type AdminSQL struct {
 	Irreversible string
 	// BeforeBulk, if not "", prepares a session for a large write.
 	BeforeBulk string
+	// Text and Instant are the types of such columns, and TableOptions ends a CREATE TABLE.
+	Text, Instant, TableOptions string
 	// Batch is how many users one statement writes.
 	Batch int
 }

@@ -15,6 +15,7 @@ import (
 type Table struct {
 	Spec    *layout.Table
 	Name    string // quoted, with its schema
+	Schema  string // "" on engines that have none
 	Columns map[layout.Field]Column
 	// CatalogKey is the unquoted schema, on engines that have them, and name.
 	CatalogKey []any
@@ -46,6 +47,9 @@ type Query struct {
 	Dialect *Dialect
 	Args    []any
 }
+
+// Next starts another statement on the same table.
+func (q *Query) Next() *Query { return &Query{Table: q.Table, Dialect: q.Dialect} }
 
 // Arg adds a parameter and returns its placeholder. NULLs go with a type, which TDS needs.
 func (q *Query) Arg(value any) string {

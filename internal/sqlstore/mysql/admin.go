@@ -17,6 +17,7 @@ const (
 )
 
 var adminSQL = &engine.AdminSQL{
+	Text: "varchar", Instant: "datetime(6)", TableOptions: " ENGINE = InnoDB DEFAULT CHARACTER SET utf8mb4",
 	Columns: `SELECT COLUMN_NAME, CHARACTER_MAXIMUM_LENGTH, IS_NULLABLE = 'NO', COLUMN_DEFAULT IS NOT NULL OR EXTRA <> ''
 		FROM information_schema.COLUMNS WHERE ` + isTable,
 	Referent: `SELECT REFERENCED_TABLE_SCHEMA, REFERENCED_TABLE_NAME, REFERENCED_COLUMN_NAME FROM information_schema.KEY_COLUMN_USAGE

@@ -18,9 +18,14 @@ type mySQL struct{}
 
 var dialect = &engine.Dialect{
 	OpenQuote: "`", CloseQuote: "`",
-	Placeholder:   "?",
-	Bounded:       "LEFT(%s, %d)",
-	Exactly:       "CAST(RTRIM(CAST(%s AS CHAR)) AS BINARY)",
+	Placeholder: "?",
+	Bounded:     "LEFT(%s, %d)",
+	Exactly:     "CAST(RTRIM(CAST(%s AS CHAR)) AS BINARY)",
+	Exists:      "(SELECT COUNT(*) FROM information_schema.TABLES WHERE TABLE_SCHEMA = DATABASE() AND TABLE_NAME = %s)",
+	Absent: func(err error) bool {
+		e, ok := errors.AsType[*mysql.MySQLError](err)
+		return ok && e.Number == 1146 // which only a user who might read the table is told
+	},
 	First:         engine.Limit,
 	CatalogSchema: "''", CatalogTable: "TABLE_NAME",
 	Catalog: `'', 1, TABLE_NAME, 0, COLUMN_NAME, COLLATION_NAME,

@@ -12,6 +12,7 @@ import (
 type admin struct{}
 
 var adminSQL = &engine.AdminSQL{
+	Text: "varchar", Instant: "timestamp",
 	Home: "postgres",
 	Columns: `SELECT column_name::text, character_maximum_length::int, is_nullable = 'NO', column_default IS NOT NULL OR is_identity = 'YES'
 		FROM information_schema.columns WHERE table_schema = $1 AND table_name = $2`,

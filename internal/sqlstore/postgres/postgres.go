@@ -29,6 +29,7 @@ var dialect = &engine.Dialect{
 	Placeholder:   "$%d",
 	Bounded:       "left(%s::text, %d)",
 	Exactly:       `rtrim(%s::text) COLLATE "C"`,
+	Exists:        "CASE WHEN to_regclass(%s::text) IS NULL THEN 0 ELSE 1 END",
 	First:         engine.Limit,
 	CatalogSchema: "n.nspname", CatalogTable: "t.relname",
 	Catalog: `n.nspname::text, n.nspname = ANY (current_schemas(false)), t.relname::text,

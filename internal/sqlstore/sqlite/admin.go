@@ -16,6 +16,7 @@ import (
 type admin struct{}
 
 var adminSQL = &engine.AdminSQL{
+	Text: "varchar", Instant: "text",
 	Columns: "SELECT name, NULL, `notnull`, dflt_value IS NOT NULL FROM pragma_table_info(?1)",
 	Referent: "SELECT '', f.`table`, coalesce(f.`to`, (SELECT name FROM pragma_table_info(f.`table`) WHERE pk = 1), 'rowid')" +
 		" FROM pragma_foreign_key_list(?1) f WHERE lower(f.`from`) = ?2",

@@ -33,6 +33,7 @@ var dialect = &engine.Dialect{
 	Bounded:       "CASE WHEN octet_length(%[1]s) < %[2]d THEN %[1]s WHEN octet_length(%[1]s) > 0 THEN printf('%%.*c', %[2]d, '?') END",
 	Exactly:       "rtrim(%s)",
 	Typeless:      true,
+	Exists:        "(SELECT COUNT(*) FROM sqlite_schema WHERE name = %s COLLATE NOCASE)",
 	First:         engine.Limit,
 	CatalogSchema: "''", CatalogTable: "t.name",
 	Catalog: `'', 1, t.name, 0, c.name, NULL, 0 FROM sqlite_schema t, pragma_table_xinfo(t.name) c

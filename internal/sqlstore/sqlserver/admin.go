@@ -20,6 +20,7 @@ const (
 type admin struct{}
 
 var adminSQL = &engine.AdminSQL{
+	Text: "nvarchar", Instant: "datetime2",
 	Home: "master",
 	Columns: `SELECT COLUMN_NAME, CHARACTER_MAXIMUM_LENGTH, CASE WHEN IS_NULLABLE = 'NO' THEN 1 ELSE 0 END,
 		CASE WHEN COLUMN_DEFAULT IS NULL THEN 0 ELSE 1 END FROM ` + itsColumns,

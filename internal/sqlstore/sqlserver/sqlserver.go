@@ -4,6 +4,7 @@ package sqlserver
 import (
 	"errors"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/golang-sql/civil"
@@ -20,9 +21,14 @@ type sqlServer struct{}
 
 var dialect = &engine.Dialect{
 	OpenQuote: "[", CloseQuote: "]",
-	Placeholder:   "@p%d",
-	Bounded:       "SUBSTRING(CAST(%s AS nvarchar(max)), 1, %d)",
-	Exactly:       "CAST(%s AS nvarchar(4000)) COLLATE Latin1_General_BIN2",
+	Placeholder: "@p%d",
+	Bounded:     "SUBSTRING(CAST(%s AS nvarchar(max)), 1, %d)",
+	Exactly:     "CAST(%s AS nvarchar(4000)) COLLATE Latin1_General_BIN2",
+	Exists:      "CASE WHEN OBJECT_ID(%s) IS NULL THEN 0 ELSE 1 END",
+	Absent: func(err error) bool {
+		e, ok := errors.AsType[mssql.Error](err)
+		return ok && (e.Number == 208 || strings.HasPrefix(e.Message, "relation ") && strings.HasSuffix(e.Message, " does not exist")) // Babelfish's words
+	},
 	First:         "SELECT TOP %d %s",
 	CatalogSchema: "TABLE_SCHEMA", CatalogTable: "TABLE_NAME",
 	Catalog: `TABLE_SCHEMA, CASE WHEN TABLE_SCHEMA = SCHEMA_NAME() THEN 1 ELSE 0 END, TABLE_NAME, 0, COLUMN_NAME, COLLATION_NAME,

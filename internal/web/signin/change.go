@@ -20,7 +20,7 @@ type changer struct {
 }
 
 func (x *exchange) changer() (changer, error) {
-	ticket := identity.Secret(x.Cookie(ticketCookie))
+	ticket := x.ticket()
 	who, err := x.Auth.TicketHolder(x.ctx, ticket)
 	if errors.Is(err, identity.ErrToken) {
 		ticket = ""
@@ -37,7 +37,7 @@ func (c changer) account() string {
 
 // posted reads back the form's account, and what the browser holds.
 func (x *exchange) posted() (form auth.Resent) {
-	form.Held = auth.Held{Ticket: identity.Secret(x.Cookie(ticketCookie)), Token: x.Token()}
+	form.Held = x.held()
 	var user, stamp string
 	user, form.CompanyID, _ = strings.Cut(x.Request.PostForm.Get("account"), "@")
 	user, stamp, _ = strings.Cut(user, ".")

@@ -20,6 +20,12 @@ type messages struct {
 	Expired, Conflict, WaitMinute, WaitMinutes, Unavailable, Unexpected, NotRevoked, PlainHTTP, NoCookies string
 	LockedOut, Unconfirmed, SecondFactor                                                                  string
 	Mismatch, TooShort, TooLong, Common, Repetitive, NameBased, Unchanged                                 string
+
+	SecondStep, AskCode, AskPasskey, AskRecovery, OneTimeCode, CodeHint, Remember, UsePasskey, PasskeyStopped            string
+	SetUp, MustEnrol, Scan, QR, TypeKey, FirstCodeHint, OptionalName, AddAuthenticator, AddPasskey                       string
+	RecoveryCodes, KeepCodes, KeptCodes, Factors, ConfirmFirst, ChangesEndOthers, Authenticator, Passkey, AddedOn        string
+	InApplication, NoFactor, CodesLeft, Rename, Remove, Renew, AddFactor, Finish, Saved                                  string
+	WrongCode, WrongPasskey, FactorsOff, LastFactor, TooManyFactors, FactorsChanged, BadName, ConfirmAgain, AddedAlready string
 }
 
 var languages = map[string]*messages{"en": &english, "es": &spanish}
@@ -100,4 +106,50 @@ var english = messages{
 	Repetitive:    "That password is mostly repeats or sequences. Try a few unrelated words.",
 	NameBased:     "That password is too close to your name or the company's. Try a few unrelated words.",
 	Unchanged:     "The new password must differ from the current one.",
+
+	SecondStep:       "One more step",
+	AskCode:          "Enter the code from your authenticator app.",
+	AskPasskey:       "Use your passkey, or enter a recovery code.",
+	AskRecovery:      "Enter one of your recovery codes.",
+	OneTimeCode:      "Code",
+	CodeHint:         "A recovery code works here too. Each works once.",
+	Remember:         "Don't ask on this browser for 30 days",
+	UsePasskey:       "Use a passkey",
+	PasskeyStopped:   "No passkey was used. Try again, or go on without one.",
+	SetUp:            "Add a second factor",
+	MustEnrol:        "You need a second factor before you can go on.",
+	Scan:             "Scan this with an authenticator app.",
+	QR:               "QR code for an authenticator app",
+	TypeKey:          "Or type this key:",
+	FirstCodeHint:    "The six digits that the app then shows.",
+	OptionalName:     "Name (optional)",
+	AddAuthenticator: "Add the authenticator",
+	AddPasskey:       "Add a passkey instead",
+	RecoveryCodes:    "Recovery codes",
+	KeepCodes:        "Keep these somewhere safe: they are not shown again. Each signs you in once if you lose your second factor.",
+	KeptCodes:        "I have saved them",
+	Factors:          "Second factors",
+	ConfirmFirst:     "To change these, confirm your password first.",
+	ChangesEndOthers: "Adding or removing one signs you out everywhere else.",
+	Authenticator:    "Authenticator app",
+	Passkey:          "Passkey",
+	AddedOn:          "Added on %s",
+	InApplication:    "Managed in the application",
+	NoFactor:         "You have no second factor yet.",
+	CodesLeft:        "Unused: %d",
+	Rename:           "Rename",
+	Remove:           "Remove",
+	Renew:            "Make new codes",
+	AddFactor:        "Add a second factor",
+	Finish:           "Done",
+	Saved:            "The name has been saved.",
+	WrongCode:        "That code is not right, or was used already. Try the next one.",
+	WrongPasskey:     "That passkey was not accepted. Try again, or sign in another way.",
+	FactorsOff:       "Second factors are not turned on for your company. Contact your administrator.",
+	LastFactor:       "You must keep a second factor. Add another before you remove this one.",
+	TooManyFactors:   "You have all the factors that you may. Remove one first.",
+	FactorsChanged:   "Your factors have changed meanwhile. Check this page, and try again.",
+	BadName:          "That name is too long, or has characters that cannot be shown.",
+	AddedAlready:     "Your second factor is in place. If you did not see your recovery codes, make new ones under Second factors once you are signed in.",
+	ConfirmAgain:     "Some time has passed. Confirm your password again.",
 }

@@ -5,13 +5,14 @@ import (
 	"net/http"
 	"strings"
 
+	"gsmauth/internal/auth"
 	"gsmauth/internal/web/visit"
 )
 
-// Offer returns where to send a browser that a proxy's check has refused: the page's
-// path and query. It is "" unless the request that the proxy asks about loads a page.
+// Offer returns where to send a browser that a proxy's check has refused for the lack
+// of a step: the page's path and query. It is "" unless the request that the proxy asks about loads a page.
 // It is made here because nginx cannot encode one URL into another.
-func Offer(check *visit.Visit) string {
+func Offer(check *visit.Visit, lacks auth.Step) string {
 	header := check.Request.Header
 	uri, method, mode := header.Get("X-Forwarded-Uri"), header.Get("X-Forwarded-Method"), header.Get("Sec-Fetch-Mode")
 	if uri == "" || method != http.MethodGet && method != http.MethodPost || header.Get("Authorization") != "" ||
@@ -28,7 +29,7 @@ func Offer(check *visit.Visit) string {
 		// With the host in it, the proxy may send the browser to a sibling's page.
 		x.returnTo = cmp.Or(bounded(Origin(check)+x.returnTo), x.returnTo)
 	}
-	return x.link(homePath, more...)
+	return x.link(stepPaths[lacks], more...)
 }
 
 // Origin returns the scheme and host that a proxy says the browser asked for, or "".

@@ -26,9 +26,12 @@ func (x *exchange) explain(t *messages, on screen, err error) (int, problem) {
 	if refusal, ok := errors.AsType[*policy.Error](err); ok {
 		return status, problem{Text: t.refusal(refusal), Field: "new_password"}
 	}
-	wrong := t.WrongPassword
-	if on == passwordScreen {
+	wrong, expired, overtaken := t.WrongPassword, t.Expired, t.Conflict
+	switch on {
+	case passwordScreen:
 		wrong = t.WrongCurrent
+	case factorsScreen, enrolScreen:
+		wrong, expired, overtaken = t.WrongCurrent, t.ConfirmAgain, t.FactorsChanged
 	}
 	for _, known := range []struct {
 		err         error
@@ -47,13 +50,20 @@ func (x *exchange) explain(t *messages, on screen, err error) (int, problem) {
 		{errMismatch, http.StatusBadRequest, t.Mismatch, "new_password"},
 		{errNotRevoked, status, t.NotRevoked, ""},
 		{identity.ErrNoTenant, status, t.NoCompany, "company"},
-		{identity.ErrToken, status, t.Expired, ""},
+		{identity.ErrToken, status, expired, ""},
 		{identity.ErrCredentials, status, wrong, "password"},
 		{identity.LockedOut, status, t.LockedOut, ""},
 		{identity.Unconfirmed, status, t.Unconfirmed, ""},
 		{identity.ErrSecondFactor, status, t.SecondFactor, ""},
 		{identity.ErrInactive, status, t.Inactive, ""},
-		{identity.ErrConflict, status, t.Conflict, ""},
+		{identity.ErrConflict, status, overtaken, ""},
+		{identity.ErrCode, status, t.WrongCode, "code"},
+		{identity.ErrPasskey, status, t.WrongPasskey, ""},
+		{identity.FactorsOff, status, t.FactorsOff, ""},
+		{identity.FactorRequired, status, t.LastFactor, ""},
+		{identity.TooManyFactors, status, t.TooManyFactors, ""},
+		{identity.NoSuchFactor, status, t.FactorsChanged, ""},
+		{identity.BadFactorName, status, t.BadName, ""},
 	} {
 		if errors.Is(err, known.err) {
 			return known.status, problem{Text: known.text, Field: known.field}

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"unicode"
 
+	"gsmauth/internal/auth"
 	"gsmauth/internal/identity"
 )
 
@@ -18,8 +19,14 @@ var (
 	markup string
 	//go:embed page.css
 	styleSheet string
+	//go:embed factors.html
+	factorsMarkup string
+	//go:embed passkey.js
+	script string
 
-	pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{"initials": initials}).Parse(markup))
+	pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{
+		"initials": initials, "reveal": func(s identity.Secret) string { return string(s) }, "script": func() template.JS { return template.JS(script) },
+	}).Parse(markup + factorsMarkup))
 )
 
 type screen string
@@ -32,12 +39,21 @@ const (
 	waitScreen     screen = "wait"
 	backScreen     screen = "back"
 	problemScreen  screen = "problem"
+	codeScreen     screen = "code"
+	enrolScreen    screen = "enrol"
+	recoveryScreen screen = "recovery"
+	factorsScreen  screen = "factors"
 )
+
+// screenPaths holds the screens that are not at homePath.
+var screenPaths = map[screen]string{passwordScreen: passwordPath, codeScreen: codePath, enrolScreen: enrolPath, factorsScreen: factorsPath}
 
 // The values of the query's "done", by which a redirect tells what has just happened.
 const (
 	signedOut = "signed-out"
 	changed   = "changed"
+	saved     = "saved"
+	added     = "added"
 	notSent   = "not-sent"
 )
 
@@ -49,6 +65,14 @@ type view struct {
 	AskCurrent bool
 	// Next is where a screen without a form leads. The default is the first screen.
 	Next string
+
+	// HasFactors says that the account screen leads to the one of factors.
+	HasFactors    bool
+	Overview      auth.Overview
+	Seed          auth.Seed
+	RecoveryCodes []identity.Secret
+	// Passkey, unless "", is the options of the screen's passkey ceremony.
+	Passkey string
 }
 
 // document is all that the template sees.
@@ -63,7 +87,7 @@ type document struct {
 	Problem                   problem
 	MinLength                 int
 
-	Links struct{ Home, Password, SignOut, OtherCompany, English, Spanish string }
+	Links struct{ Home, Password, Factors, Enrol, SignOut, OtherCompany, English, Spanish string }
 }
 
 // step leads to another address. A link would lose the #fragment that the visitor came
@@ -90,6 +114,9 @@ func (d document) Language(code, address, name string) step {
 func (x *exchange) render(v view, cause error) {
 	t := x.language()
 	v.Next = cmp.Or(v.Next, x.link(homePath))
+	if v.Screen == companyScreen || v.Screen == signInScreen {
+		v.Passkey = x.passkey(x.Auth.PasskeyOptions())
+	}
 	d := document{
 		view: v, T: t, Nonce: rand.Text(), Company: x.company, ReturnTo: x.returnTo,
 		Name: x.name, Initials: cmp.Or(x.theme.Initials, initials(x.name)), Logo: x.showsLogo(),
@@ -97,15 +124,13 @@ func (x *exchange) render(v view, cause error) {
 		MinLength: x.MinLength,
 		CSS:       template.CSS(x.theme.CSS + styleSheet), // the theme package vouches for it
 	}
-	here := homePath
-	if v.Screen == passwordScreen {
-		here = passwordPath
-	}
+	here := cmp.Or(screenPaths[v.Screen], homePath)
 	var same []string
 	if v.Screen == companyScreen {
 		same = []string{"company", ""} // or else the remembered one would come back
 	}
 	d.Links.Home, d.Links.Password, d.Links.SignOut = x.link(homePath), x.link(passwordPath), x.link(signOutPath)
+	d.Links.Factors, d.Links.Enrol = x.link(factorsPath), x.link(enrolPath)
 	if x.implied == "" {
 		d.Links.OtherCompany = x.link(homePath, "company", "")
 	}
@@ -122,6 +147,10 @@ func (x *exchange) render(v view, cause error) {
 		d.Notice = t.SignedOut
 	case done == changed && v.Screen == accountScreen:
 		d.Notice = t.Changed
+	case done == saved && v.Screen == factorsScreen:
+		d.Notice = t.Saved
+	case done == added && v.Screen == codeScreen:
+		d.Notice = t.AddedAlready
 	case done == notSent:
 		d.Notice = t.NotSent
 	}
@@ -153,6 +182,9 @@ func (x *exchange) protect(d document) {
 		images += " " + source
 	}
 	policy := "default-src 'none'; style-src 'nonce-" + d.Nonce + "'; img-src " + images + "; base-uri 'none'; frame-ancestors 'none'"
+	if d.Passkey != "" {
+		policy += "; script-src 'nonce-" + d.Nonce + "'"
+	}
 	// Chromium holds every redirect after a post to form-action, the application's own too.
 	if x.returnTo == "" {
 		policy += "; form-action 'self'"
@@ -193,6 +225,14 @@ func (d document) Heading() string {
 		return d.T.ChangePassword
 	case d.Screen == accountScreen:
 		return d.T.SignedIn
+	case d.Screen == codeScreen:
+		return d.T.SecondStep
+	case d.Screen == enrolScreen:
+		return d.T.SetUp
+	case d.Screen == recoveryScreen:
+		return d.T.RecoveryCodes
+	case d.Screen == factorsScreen:
+		return d.T.Factors
 	case d.Screen == waitScreen:
 		return d.T.OneMoment
 	case d.Screen == backScreen:

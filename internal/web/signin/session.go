@@ -29,7 +29,7 @@ func (x *exchange) home() {
 		x.redirect(x.link(passwordPath))
 	default:
 		err := x.brand(who.CompanyID)
-		x.render(view{Screen: accountScreen, User: who.User}, err)
+		x.render(view{Screen: accountScreen, User: who.User, HasFactors: who.Enrolled || x.Auth.MayEnrol(who.CompanyID)}, err)
 	}
 }
 
@@ -80,21 +80,34 @@ func (x *exchange) signIn() {
 	x.proceed(progress, homePath)
 }
 
-// stepPaths holds the screen of each step between the password and the end.
-var stepPaths = map[auth.Step]string{auth.StepNewPassword: passwordPath}
+// stepPaths holds the screen of each step before the end.
+var stepPaths = map[auth.Step]string{
+	auth.StepPassword: homePath, auth.StepCode: codePath, auth.StepEnrol: enrolPath, auth.StepNewPassword: passwordPath, auth.StepFactors: factorsPath,
+}
 
 // proceed goes to a sign-in's next step. After the last it goes to the return address, or else to fallback.
 func (x *exchange) proceed(p auth.Progress, fallback string) {
-	if p.Next != auth.StepDone {
+	address := cmp.Or(x.returnTo, fallback)
+	if p.Next == auth.StepDone {
+		x.ClearCookie(ticketCookie, homePath)
+	} else {
 		// The ticket knows when it expires. Without a date, its cookie also goes when the browser is closed.
 		x.SetCookie(http.Cookie{Name: ticketCookie, Value: string(p.Ticket), Path: homePath})
-		x.redirect(x.link(stepPaths[p.Next]))
+		address = x.link(stepPaths[p.Next])
+	}
+	if p.Token != "" {
+		x.StartSession(p.Session)
+		x.remember(companyCookie, p.CompanyID)
+	}
+	if p.Remembered != "" {
+		x.SetCookie(http.Cookie{Name: rememberedCookie, Value: string(p.Remembered), Path: homePath, MaxAge: int(auth.RememberFor.Seconds())})
+	}
+	if p.RecoveryCodes == nil {
+		x.redirect(address)
 		return
 	}
-	x.StartSession(p.Session)
-	x.ClearCookie(ticketCookie, homePath)
-	x.remember(companyCookie, p.CompanyID)
-	x.redirect(cmp.Or(x.returnTo, fallback))
+	_ = x.brand(p.CompanyID) // nothing may keep the codes from being shown
+	x.render(view{Screen: recoveryScreen, User: p.User, RecoveryCodes: p.RecoveryCodes, Next: address}, nil)
 }
 
 var errNotRevoked = errors.New("the token was not revoked")
@@ -103,7 +116,7 @@ var errNotRevoked = errors.New("the token was not revoked")
 func (x *exchange) signOut() {
 	err := x.Auth.Logout(x.ctx, x.Caller(), x.Tokens()...)
 	if err == nil || errors.Is(err, identity.ErrToken) {
-		err = x.Auth.DropTicket(x.ctx, x.Caller(), identity.Secret(x.Cookie(ticketCookie)))
+		err = x.Auth.DropTicket(x.ctx, x.Caller(), x.ticket())
 	}
 	x.EndSession()
 	x.ClearCookie(ticketCookie, homePath)

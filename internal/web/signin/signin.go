@@ -35,17 +35,23 @@ type Page struct {
 	MinLength int
 	// Single says that there is one company, whose id means nothing to its users.
 	Single bool
+	// PasskeyHost is the one host name on which passkeys work.
+	PasskeyHost string
 }
 
 const (
 	homePath     = "/login"
 	passwordPath = "/login/password"
+	codePath     = "/login/code"
+	enrolPath    = "/login/enrol"
+	factorsPath  = "/login/factors"
 	signOutPath  = "/login/sign-out"
 
-	companyCookie  = "gsm_company"
-	languageCookie = "gsm_lang"
-	ticketCookie   = "gsm_ticket"
-	probeCookie    = "gsm_seen"
+	companyCookie    = "gsm_company"
+	languageCookie   = "gsm_lang"
+	ticketCookie     = "gsm_ticket"
+	rememberedCookie = "gsm_remembered"
+	probeCookie      = "gsm_seen"
 
 	// maxForm has room for three passwords and a return address, all percent-encoded.
 	maxForm = 32 << 10
@@ -93,6 +99,12 @@ func (p Page) Serve(v *visit.Visit) {
 		show, submit = x.home, x.signIn
 	case passwordPath:
 		show, submit = x.passwordForm, x.changePassword
+	case codePath:
+		show, submit = func() { x.codeForm(nil) }, x.enterCode
+	case enrolPath:
+		show, submit = func() { x.enrolForm(nil) }, x.enrol
+	case factorsPath:
+		show, submit = func() { x.factorsForm(nil) }, x.changeFactors
 	case signOutPath:
 		show, submit = func() { x.redirect(x.link(homePath)) }, x.signOut
 	default:
@@ -108,6 +120,10 @@ func (p Page) Serve(v *visit.Visit) {
 		x.takeStep()
 	case r.Method == http.MethodPost && r.PostForm.Get("step") == string(signInScreen):
 		x.signIn()
+	case r.Method == http.MethodPost && r.PostForm.Get("step") == "passkey":
+		x.signInByPasskey()
+	case r.Method == http.MethodPost && r.PostForm.Get("step") == "confirm":
+		x.reauthenticate()
 	case r.Method == http.MethodPost:
 		submit()
 	default:
@@ -119,9 +135,13 @@ func (p Page) Serve(v *visit.Visit) {
 // Caller is the visitor, whom the page can lead through every step.
 func (x *exchange) Caller() auth.Caller {
 	caller := x.Visit.Caller()
-	caller.Guided = true
+	caller.Guided, caller.Remembered = true, identity.Secret(x.Cookie(rememberedCookie))
 	return caller
 }
+
+func (x *exchange) held() auth.Held { return auth.Held{Ticket: x.ticket(), Token: x.Token()} }
+
+func (x *exchange) ticket() identity.Secret { return identity.Secret(x.Cookie(ticketCookie)) }
 
 // readForm fills the request's Form, or leaves it empty. All is valid UTF-8 but return_to,
 // which returnAddress judges.

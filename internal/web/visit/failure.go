@@ -22,11 +22,14 @@ func (v *Visit) Fail(err error) (status, retryAfter int) {
 	var weak *policy.Error
 	switch {
 	case errors.Is(err, identity.ErrToken), errors.Is(err, identity.ErrCredentials), errors.Is(err, identity.ErrInactive),
-		errors.Is(err, identity.ErrSecondFactor):
+		errors.Is(err, identity.ErrSecondFactor), errors.Is(err, identity.ErrCodeRequired), errors.Is(err, identity.ErrEnrolment),
+		errors.Is(err, identity.ErrCode), errors.Is(err, identity.ErrPasskey):
 		return http.StatusUnauthorized, 0
 	case errors.Is(err, identity.ErrNoTenant):
 		return http.StatusNotFound, 0
-	case errors.As(err, &weak):
+	case errors.Is(err, identity.FactorsOff), errors.Is(err, identity.FactorRequired):
+		return http.StatusForbidden, 0
+	case errors.As(err, &weak), errors.As(err, new(identity.FactorRefusal)):
 		return http.StatusBadRequest, 0
 	case errors.Is(err, identity.ErrConflict):
 		return http.StatusConflict, 0

@@ -23,8 +23,9 @@ type Reply struct {
 
 	Message, ErrorType, TraceID, Details string
 	Data                                 struct {
-		Token, ExpiresAtUTC string
-		User                struct{ IDUser, Username string }
+		Token, ExpiresAtUTC, Secret, URI string
+		RecoveryCodes                    []string
+		User                             struct{ IDUser, Username string }
 	}
 }
 

@@ -30,6 +30,8 @@ hashers.BCryptSHA256PasswordHasher.rounds = 4
 
 settings.configure(
     SECRET_KEY="for tests",
+    OTP_TOTP_THROTTLE_FACTOR=0,
+    OTP_STATIC_THROTTLE_FACTOR=0,
     USE_I18N=False,
     USE_TZ=True,
     TIME_ZONE="America/Bogota",
@@ -84,7 +86,7 @@ def mark(name, password, trait):
         case ["hasher", algorithm]:
             user.password = hashers.make_password(password, hasher=algorithm)
         case ["totp", state]:
-            user.totpdevice_set.create(name="phone", confirmed=state == "confirmed")
+            user.totpdevice_set.create(name="phone", key=b"12345678901234567890".hex(), confirmed=state == "confirmed")
         case ["static"]:
             user.staticdevice_set.create(name="paper").token_set.create(token="abcd2345")
         case _:
@@ -95,6 +97,10 @@ def mark(name, password, trait):
 def login(name, password):
     form = AuthenticationForm(data={"username": name, "password": password})
     return {"yes": form.is_valid() and not django_otp.user_has_device(form.get_user())}
+
+
+def takes_code(name, code):
+    return {"yes": django_otp.match_token(find(name), code) is not None}
 
 
 def set_password(name, password):
@@ -120,7 +126,7 @@ def describe(name):
     }
 
 
-actions = {action.__name__: action for action in (add, mark, login, set_password, grant, honours, describe)}
+actions = {action.__name__: action for action in (add, mark, login, takes_code, set_password, grant, honours, describe)}
 answer()
 for line in sys.stdin:
     request = json.loads(line)

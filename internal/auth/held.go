@@ -1,0 +1,90 @@
+package auth
+
+import (
+	"context"
+	"slices"
+
+	"gsmauth/internal/identity"
+)
+
+// held is a ticket or a token that is in force, and its account as it is now.
+type held struct {
+	account
+	claims identity.Claims
+	shown  proof
+	step   Step
+	// session is the token that a ticket at StepFactors goes with.
+	session *identity.Claims
+}
+
+// ticketHolder fails as Verify does, and also unless the ticket's sign-in is now at one of steps.
+func (s *Service) ticketHolder(ctx context.Context, by Held, steps ...Step) (h held, err error) {
+	if h.claims, err = s.opts.Signer.Unseal(ticketPurpose, by.Ticket); err != nil {
+		return held{}, err
+	}
+	if h.account, err = s.currentHolder(ctx, h.claims); err != nil {
+		return held{}, err
+	}
+	if h.shown = proofOf(h.claims); h.shown.forFactors {
+		h.shown.until = h.claims.ExpiresAt
+	}
+	if h.step, _ = next(h.account, s.rule(h.account), Caller{Guided: true}, h.shown); !slices.Contains(steps, h.step) {
+		return held{}, identity.ErrToken
+	}
+	if h.step != StepFactors {
+		return h, nil
+	}
+	// An application's own logout sees no ticket, and must end this one all the same.
+	session, err := s.opts.Signer.Parse(by.Token)
+	if err != nil || session.CompanyID != h.CompanyID || session.UserID != h.User.ID {
+		return held{}, identity.ErrToken
+	}
+	h.session = &session
+	return h, s.standing(ctx, session, s.revocationKeys(session, h.CompanyID))
+}
+
+// tokenHolder is Verify without its cache.
+func (s *Service) tokenHolder(ctx context.Context, token identity.Secret) (h held, err error) {
+	if h.claims, err = s.opts.Signer.Parse(token); err != nil {
+		return held{}, err
+	}
+	if h.account, err = s.currentHolder(ctx, h.claims); err != nil {
+		return held{}, err
+	}
+	h.shown, err = s.stillEnough(ctx, h.account, h.claims)
+	h.step = StepDone
+	return h, err
+}
+
+// currentHolder is holder for claims that must also be in force.
+func (s *Service) currentHolder(ctx context.Context, c identity.Claims) (account, error) {
+	a, err := s.holder(ctx, c)
+	if err == nil {
+		err = s.standing(ctx, c, s.revocationKeys(c, a.CompanyID))
+	}
+	return a, err
+}
+
+// holderOf returns the holder of the ticket, at one of steps, or with no steps that of the token.
+func (s *Service) holderOf(ctx context.Context, by Held, steps []Step) (held, error) {
+	if steps == nil {
+		return s.tokenHolder(ctx, by.Token)
+	}
+	return s.ticketHolder(ctx, by, steps...)
+}
+
+// attempt audits work for holderOf, as the event called name.
+func (s *Service) attempt(ctx context.Context, caller Caller, name string, by Held, steps []Step,
+	work func(context.Context, *event, held) (Progress, error),
+) (Progress, error) {
+	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
+	defer cancel()
+	e := newEvent(name, caller)
+	h, err := s.holderOf(ctx, by, steps)
+	if err != nil {
+		return Progress{}, s.refuse(e, by, err)
+	}
+	e.tenant, e.user = h.CompanyID, h.User
+	p, err := work(ctx, e, h)
+	return p, s.audit(e, err)
+}

@@ -1,0 +1,82 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+
+	"github.com/spf13/cobra"
+
+	"gsmauth/internal/admin"
+	"gsmauth/internal/auth"
+	"gsmauth/internal/identity"
+	"gsmauth/internal/sqlstore"
+)
+
+var factorListing = listing[identity.Factor]{
+	{"Kind", true, func(f identity.Factor) cell { return textCell(string(f.Kind)) }},
+	{"Name", true, func(f identity.Factor) cell { return textCell(f.Name) }},
+	{"Created", true, func(f identity.Factor) cell { return timeCell(f.Created) }},
+	{"LastUsed", true, func(f identity.Factor) cell { return timeCell(f.Used) }},
+	{"Id", false, func(f identity.Factor) cell { return textCell(f.ID) }},
+}
+
+func userFactors(p Process) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "factors USERNAME",
+		Short: "List a user's second factors, or reset them",
+		Long: `List a user's second factors and unused recovery codes. --reset removes all that gsmauth holds, and ends the
+user's tokens, for which it needs the server's GSMAUTH_STATE_URL. Make sure of who is asking first.`,
+		Example: "  gsmauth user factors --tenant ACME jsmith\n  gsmauth user factors --tenant ACME jsmith --reset",
+	}
+	f, reset := formatFlag(cmd), cmd.Flags().Bool("reset", false, "remove the user's authenticators, passkeys and recovery codes")
+	return onUser(p, cmd, func(ctx context.Context, users *admin.Users, user sqlstore.Record) error {
+		if *reset {
+			// Tokens end before the write, in case they cannot, and after it, for those earned meanwhile.
+			if err := operate(p, users, "Reset the second factors of "+user.Username+", and ended their tokens.", func(o auth.Operator) error {
+				if err := o.ForgetFactors(ctx, user.User); err != nil {
+					return err
+				}
+				return errors.Join(users.ResetFactors(ctx, user.User), o.ForgetFactors(ctx, user.User))
+			}); err != nil {
+				return err
+			}
+		}
+		complete, err := users.Complete(ctx, user.User)
+		if complete.SecondFactor {
+			say(p.Stderr, "The application demands a second factor of its own, which only the application can reset.")
+		}
+		if err != nil || *reset {
+			return err
+		}
+		return factorListing.printAll(p.Stdout, *f, complete.Factors.Of(append([]identity.FactorKind{identity.UnknownFactor}, identity.Checkable...)...))
+	})
+}
+
+func keyCommand(p Process) *cobra.Command {
+	return family("key", "Look after the keys", "  gsmauth key reencrypt", &cobra.Command{
+		Use:   "reencrypt",
+		Short: "Encrypt every authenticator's seed with the current data key",
+		Long: `Encrypt with GSMAUTH_DATA_KEY every seed that GSMAUTH_DATA_KEY_PREVIOUS opens, in every tenant, active or not.
+Run it once every server has both keys. It can be run again, and once it succeeds the previous key can go.`,
+		Example: "  GSMAUTH_DATA_KEY_FILE=new.key GSMAUTH_DATA_KEY_PREVIOUS_FILE=old.key gsmauth key reencrypt",
+		Args:    arguments(),
+		RunE: onRegistry(p, func(ctx context.Context, registry *admin.Registry, _ []string) error {
+			done, err := registry.Reencrypt(ctx)
+			note(ctx, slog.Int("reencrypted", done))
+			say(p.Stderr, "Seeds encrypted again: %d.", done)
+			return err
+		}),
+	})
+}
+
+// printFactorsSQL is init --print-sql.
+func printFactorsSQL(ctx context.Context, p Process, registry *admin.Registry, tenant string) error {
+	statement, err := registry.FactorsSQL(ctx, tenant)
+	if err == nil {
+		_, err = fmt.Fprintf(p.Stdout, "-- Run this in each tenant's database, in the schema of its table of users.\n"+
+			"-- Then grant gsmauth's database user SELECT, INSERT, UPDATE and DELETE on the table.\n%s;\n", statement)
+	}
+	return err
+}
