@@ -33,7 +33,8 @@ func TestNoSignInOutlivesTheRemovalThatItRaced(t *testing.T) {
 	for _, order := range []string{"sign-in within removal", "removal within sign-in"} {
 		r := &racing{rig: newRig(t), inSpend: func() {}, inEdit: func() {}}
 		codes, factors := factor.NewRecoveryCodes(r.user.ID)
-		r.opts.Directory, r.user.Factors = r, append(factors, identity.Factor{ID: "phone", Kind: identity.Authenticator})
+		factors = append(factors, identity.Factor{ID: "phone", Kind: identity.Authenticator})
+		r.opts.Directory, r.user.Factors = r, factors
 		proof := Credentials{Company: "ACME", Username: "ana", Password: oldPassword, Code: codes[0]}
 		signIn := func() identity.Secret {
 			p, err := r.Login(t.Context(), r.caller, proof)
