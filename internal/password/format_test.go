@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"regexp"
 	"strings"
+	"syscall"
 	"testing"
 
 	"gsmauth/internal/identity"
@@ -228,11 +229,20 @@ func TestSaltsAreTheFrameworks(t *testing.T) {
 	}
 }
 
+// inChild runs t in a process of its own. It skips under an emulator, which cannot start one.
+func inChild(t *testing.T, environ ...string) ([]byte, error) {
+	child := exec.CommandContext(t.Context(), os.Args[0], "-test.v", "-test.run=^"+t.Name()+"$")
+	child.Env = append(os.Environ(), environ...)
+	out, err := child.CombinedOutput()
+	if errors.Is(err, syscall.ENOEXEC) {
+		t.Skip("this machine cannot start the test binary")
+	}
+	return out, err
+}
+
 func TestFIPSOnlyMakesOtherHashesUnusable(t *testing.T) {
 	if !fips140.Enforced() {
-		child := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
-		child.Env = append(os.Environ(), "GODEBUG=fips140=only")
-		if out, err := child.CombinedOutput(); strings.Contains(string(out), "incompatible with the purego") {
+		if out, err := inChild(t, "GODEBUG=fips140=only"); strings.Contains(string(out), "incompatible with the purego") {
 			t.Skip("this build has no FIPS mode")
 		} else if err != nil {
 			t.Fatalf("%v\n%s", err, out)

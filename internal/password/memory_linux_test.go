@@ -5,7 +5,6 @@ package password
 import (
 	"errors"
 	"os"
-	"os/exec"
 	"regexp"
 	"strconv"
 	"sync"
@@ -30,11 +29,9 @@ func residentMiB(t *testing.T, field string) int {
 // own, with as many workers as a large machine has.
 func TestABurstOfArgon2KeepsToTheBudget(t *testing.T) {
 	skipIfFIPSOnly(t)
-	const inChild = "GSMAUTH_TEST_BURST"
-	if os.Getenv(inChild) == "" {
-		child := exec.CommandContext(t.Context(), os.Args[0], "-test.v", "-test.run=^"+t.Name()+"$")
-		child.Env = append(os.Environ(), inChild+"=1", "GODEBUG=")
-		out, err := child.CombinedOutput()
+	const marker = "GSMAUTH_TEST_BURST"
+	if os.Getenv(marker) == "" {
+		out, err := inChild(t, marker+"=1", "GODEBUG=")
 		if t.Logf("%s", out); err != nil {
 			t.Fatal(err)
 		}

@@ -153,15 +153,17 @@ func (d *Directory) read() *view {
 type listing struct {
 	rows      []identity.Tenant
 	byName    map[string][]identity.Tenant
-	databases map[identity.Database]bool
-	byKey     map[string][]string // only where a table of domains refers to keys
+	databases map[identity.Database]bool // of active tenants
+	byKey     map[string][]string        // only where a table of domains refers to keys
 }
 
 func (d *Directory) list(rows []identity.Tenant, old *view) listing {
 	l := listing{rows, make(map[string][]identity.Tenant, len(rows)), map[identity.Database]bool{}, map[string][]string{}}
 	for _, row := range rows {
 		name := identity.Fold(row.CompanyID)
-		l.byName[name], l.databases[row.Database] = append(l.byName[name], row), true
+		if l.byName[name] = append(l.byName[name], row); row.Active {
+			l.databases[row.Database] = true
+		}
 		if key := cmp.Or(row.Key, row.CompanyID); d.layout.Domains.Name != "" && key != "" {
 			l.byKey[key] = append(l.byKey[key], strings.TrimSpace(row.CompanyID))
 		}

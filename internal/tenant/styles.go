@@ -12,8 +12,9 @@ import (
 	"gsmauth/internal/theme"
 )
 
-// maxStyleBytes bounds the themes held in memory.
-const maxStyleBytes = 32 << 20
+// maxStyleBytes bounds the themes held in memory. It is sized for the largest, so each counts as
+// minStyleBytes at least, and thousands of small ones do not fill it.
+const maxStyleBytes, minStyleBytes = 32 << 20, 24 << 10
 
 type styleCache struct {
 	cache   *otter.Cache[string, readStyles]
@@ -29,7 +30,9 @@ type readStyles struct {
 func newStyleCache() styleCache {
 	return styleCache{reading: new(singleflight.Group), cache: otter.Must(&otter.Options[string, readStyles]{
 		MaximumWeight: maxStyleBytes,
-		Weigher:       func(_ string, s readStyles) uint32 { return uint32(min(s.theme.Size(), maxStyleBytes)) },
+		Weigher: func(_ string, s readStyles) uint32 {
+			return uint32(min(max(s.theme.Size(), minStyleBytes), maxStyleBytes))
+		},
 	})}
 }
 
